@@ -1,0 +1,1 @@
+"""Raw strain to over-whitened strain, as a stream."""

@@ -1,0 +1,1 @@
+"""The matched filters and the one-detector search."""

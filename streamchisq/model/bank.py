@@ -1,0 +1,73 @@
+"""A bank of aligned-spin templates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.errors import InputError
+
+MAX_TEMPLATES = 10_000_000
+MIN_MASS, MAX_MASS = 0.05, 10_000.0
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Bank:
+    """Templates' parameters, one row each. A row's number is its ``template_id``.
+
+    Masses are in solar masses, in the detector's frame. A single value stands for every row.
+    An ``f_lower`` of 0 and an empty ``approximant`` leave the choice to the search's settings.
+    """
+
+    mass1: Floats
+    mass2: Floats
+    spin1z: Floats
+    spin2z: Floats
+    f_lower: Floats
+    approximant: Array
+    template_hash: Array | None
+
+    def __init__(
+        self,
+        mass1: ArrayLike,
+        mass2: ArrayLike,
+        spin1z: ArrayLike = 0.0,
+        spin2z: ArrayLike = 0.0,
+        *,
+        f_lower: ArrayLike = 0.0,
+        approximant: ArrayLike = "",
+        template_hash: ArrayLike | None = None,
+    ) -> None:
+        rows = np.size(mass1)
+        if not 1 <= rows <= MAX_TEMPLATES:
+            raise InputError(f"a bank holds 1 to {MAX_TEMPLATES:,} templates, not {rows:,}")
+        for name, values, least, most in [
+            ("mass1", mass1, MIN_MASS, MAX_MASS),
+            ("mass2", mass2, MIN_MASS, MAX_MASS),
+            ("spin1z", spin1z, -1, 1),
+            ("spin2z", spin2z, -1, 1),
+            ("f_lower", f_lower, 0, 10_000),
+        ]:
+            column = _column(name, values, float, rows)
+            wrong = np.flatnonzero(~((column >= least) & (column <= most)))
+            if len(wrong):
+                raise InputError(
+                    f"template {wrong[0]} has {name} = {column[wrong[0]]:g}, "
+                    f"outside {least:g} to {most:g}"
+                )
+            object.__setattr__(self, name, column)
+        object.__setattr__(self, "approximant", _column("approximant", approximant, str, rows))
+        if template_hash is not None:
+            template_hash = _column("template_hash", template_hash, np.int64, rows)
+        object.__setattr__(self, "template_hash", template_hash)
+
+    def __len__(self) -> int:
+        return len(self.mass1)
+
+
+def _column(name: str, values: ArrayLike, kind: type, rows: int) -> Array:
+    try:
+        return np.broadcast_to(np.asarray(values, dtype=kind), rows).copy()
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold one value for each of {rows} templates") from None

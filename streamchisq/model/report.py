@@ -1,0 +1,53 @@
+"""What a search says about one stretch of one detector's strain."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from streamchisq.model.arrays import Array
+from streamchisq.model.clock import Span
+from streamchisq.model.spectrum import Spectrum
+
+TRIGGER = np.dtype(
+    [
+        ("end_time_ns", "<i8"),  # GPS time of the template's t = 0
+        ("sigmasq", "<f8"),  # the SNR² of the template at 1 Mpc, over the data that was there
+        ("template_id", "<i4"),
+        ("snr", "<f4"),
+        ("coa_phase", "<f4"),
+        ("chisq", "<f4"),  # not reduced
+        ("newsnr", "<f4"),
+        ("template_duration", "<f4"),  # seconds
+        ("chisq_dof", "<i2"),  # 2p - 2
+        ("vetoed", "u1"),
+    ]
+)
+
+
+class Skipped(NamedTuple):
+    """Time that was not searched, and why."""
+
+    span: Span
+    reason: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """The final word on the end times in ``span``.
+
+    A detector's reports follow one another with no hole and no overlap. Most cover a second;
+    one for a long gap covers all of it. ``searched`` and ``skipped`` divide the span between
+    them, and ``gates`` lie within what was searched. A stretch that goes on into the next
+    report comes in parts that touch.
+    """
+
+    ifo: str
+    span: Span
+    triggers: Array = field(default_factory=lambda: np.empty(0, TRIGGER))
+    """Records of type ``TRIGGER``, in order of time and then of template."""
+    searched: tuple[Span, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+    gates: tuple[Span, ...] = ()
+    spectrum: Spectrum | None = None
+    """The PSD, if a new one came into use."""

@@ -1,0 +1,44 @@
+"""The choices that decide a search's triggers."""
+
+from dataclasses import dataclass
+
+from streamchisq.model.errors import InputError
+
+MAX_CHISQ_BINS = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Each field is the option of ``streamchisq run`` with the same name."""
+
+    snr_threshold: float = 4.5
+    """The least SNR reported."""
+    chisq_bins: int = 16
+    """The number of bands, p. A template with too narrow a spectrum gets fewer."""
+    f_low: float = 25.0
+    """Where templates start, in Hz, unless the bank gives a higher frequency."""
+    approximant: str | None = None
+    """The waveform model, in place of the bank's."""
+    mismatch: float = 0.03
+    """The largest mismatch between a signal and its template that the veto allows for."""
+    false_dismissal: float = 2.5e-4
+    """The share of such signals that the veto may reject in Gaussian noise."""
+    gate_threshold: float = 50.0
+    """Whitened strain above this many standard deviations is cut out. 0 turns gating off."""
+    screen: bool = True
+    """Whether a quick low-band pass picks the templates that get the full filter."""
+
+    def __post_init__(self) -> None:
+        for name, least, most in [
+            ("snr_threshold", 1, 1e6),
+            ("chisq_bins", 2, MAX_CHISQ_BINS),
+            ("f_low", 8, 500),
+            ("mismatch", 0, 0.9),
+            ("false_dismissal", 1e-12, 0.5),
+            ("gate_threshold", 0, 1e6),
+        ]:
+            value = getattr(self, name)
+            if not least <= value <= most:
+                raise InputError(f"{name} is {value:g}, but it must be from {least:g} to {most:g}")
+        if self.chisq_bins != int(self.chisq_bins):
+            raise InputError(f"chisq_bins is {self.chisq_bins}, but it must be a whole number")

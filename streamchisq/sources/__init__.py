@@ -1,0 +1,1 @@
+"""Strain in: files and simulation."""

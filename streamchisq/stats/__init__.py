@@ -1,0 +1,1 @@
+"""The paper's statistics, in float64 on plain arrays."""

@@ -1,0 +1,1 @@
+"""Waveforms, and their preparation for the engine."""

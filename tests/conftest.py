@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+
+# Keep compiled kernels between runs, and out of the user's own cache.
+os.environ["STREAMCHISQ_CACHE"] = str(ROOT / ".pytest_cache" / "streamchisq")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real strain, banks and spectra."""
+    if not DATA.is_dir():
+        pytest.skip("the real test data is not here")
+    return DATA
