@@ -1,0 +1,141 @@
+"""Clustering and ranking a store's triggers, in bounded memory."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from streamchisq.model.arrays import Array
+from streamchisq.model.clock import NS
+from streamchisq.outputs.rows import join, merge_in_time, take
+from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.outputs.store.selection import EVERYTHING, Selection
+
+Rank = str | Callable[[Array], Array]
+"""A column's name, or a function from rows to one number each. Larger is louder."""
+
+PAGE_ROWS = 1 << 19
+
+
+def loudest_events(
+    store: StoreReader,
+    count: int,
+    selection: Selection = EVERYTHING,
+    rank: Rank = "newsnr",
+    window_ns: int = NS,
+) -> Array:
+    """Return the rows of the ``count`` loudest events, loudest first.
+
+    An event is a trigger with no louder one, of any template, within ``window_ns`` in the same
+    detector. Only selected triggers take part.
+    """
+    return join([store.no_rows(), *by_loudness(store, selection, rank, window_ns, count)])
+
+
+def by_time(
+    store: StoreReader, selection: Selection, rank: Rank = "newsnr", window_ns: int = 0
+) -> Iterator[Array]:
+    """Yield events in order of time. With no window, every trigger is an event."""
+    if not window_ns:
+        return store.triggers(selection)
+    return merge_in_time(
+        _cluster(store.triggers(replace(selection, ifos=[ifo])), rank, window_ns)
+        for ifo in store.ifos(selection)
+    )
+
+
+def by_loudness(
+    store: StoreReader, selection: Selection, rank: Rank, window_ns: int, count: int | None
+) -> Iterator[Array]:
+    """Yield the ``count`` loudest events, or all, loudest first. Of equals the earlier is first.
+
+    Each page of ``PAGE_ROWS`` takes one pass over the store.
+    """
+    if count is not None and count <= PAGE_ROWS // 8 and rank in ("snr", "newsnr"):
+        selection = _raise_floor(store, selection, str(rank), window_ns, count)
+    left, after = np.inf if count is None else count, (-np.inf, -1)
+    while left > 0:
+        size = int(min(left, PAGE_ROWS))
+        events = by_time(store, selection, rank, window_ns)
+        rows, after = _page(store.no_rows(), events, rank, size, after)
+        yield rows
+        left = left - size if len(rows) == size else 0
+
+
+def _loudness(rows: Array, rank: Rank) -> Array:
+    values = rows[rank] if isinstance(rank, str) else rank(rows)
+    return np.fmax(np.asarray(values, float), -np.inf)
+
+
+def _raise_floor(
+    store: StoreReader, selection: Selection, column: str, window_ns: int, count: int
+) -> Selection:
+    """Find a least loudness that leaves enough events, so that most blobs are never read.
+
+    A quieter trigger cannot hide a louder one, so the events above the floor are unchanged.
+    """
+    reports = 4 * max(count, 1)
+    while len(maxima := store.maxima(column, reports, selection)) == reports:
+        if column == "snr":
+            narrow = replace(selection, min_snr=maxima[-1])
+        else:
+            narrow = replace(selection, min_newsnr=maxima[-1])
+        if sum(map(len, by_time(store, narrow, column, window_ns))) >= count:
+            return narrow
+        reports *= 8
+    return selection
+
+
+def _page(
+    best: Array, chunks: Iterable[Array], rank: Rank, size: int, after: tuple[float, int]
+) -> tuple[Array, tuple[float, int]]:
+    """Return the first rows whose key, (-loudness, place in time), is past ``after``."""
+    parts = [(best, np.empty(0), np.empty(0, int))]
+    seen, held, worst = 0, 0, np.inf
+    for rows in chunks:
+        keys, places = -_loudness(rows, rank), np.arange(seen, seen + len(rows))
+        keep = ((keys > after[0]) | ((keys == after[0]) & (places > after[1]))) & (keys <= worst)
+        parts.append((take(rows, keep), keys[keep], places[keep]))
+        seen, held = seen + len(rows), held + int(keep.sum())
+        if held >= 2 * size or len(parts) > 1000:
+            parts = [_best(parts, size)]
+            held = len(parts[0][1])
+            worst = parts[0][1][-1] if held == size else np.inf
+    best, keys, places = _best(parts, size)
+    return best, (float(keys[-1]), int(places[-1])) if len(best) else after
+
+
+def _best(parts: list[tuple[Array, Array, Array]], size: int) -> tuple[Array, Array, Array]:
+    rows, keys, places = zip(*parts, strict=True)
+    all_keys = np.concatenate(keys)
+    order = np.argsort(all_keys, kind="stable")[:size]
+    return take(join(rows), order), all_keys[order], np.concatenate(places)[order]
+
+
+def _cluster(chunks: Iterator[Array], rank: Rank, window_ns: int) -> Iterator[Array]:
+    """Keep one detector's events. A trigger is judged once the window after it has been read."""
+    rows, judged = next(chunks, None), 0
+    while rows is not None:
+        following, times = next(chunks, None), rows["end_time_ns"]
+        horizon = times[-1] + 1 if following is None else following["end_time_ns"][0] - window_ns
+        ready = int(np.searchsorted(times, horizon))
+        peaks = _peaks(np.ascontiguousarray(times), _loudness(rows, rank), window_ns)
+        peaks = peaks[(peaks >= judged) & (peaks < ready)]
+        if len(peaks):
+            yield take(rows, peaks)
+        spent = int(np.searchsorted(times, horizon - window_ns))
+        rows = None if following is None else join([rows[spent:], following])
+        judged = ready - spent
+
+
+def _peaks(times: Array, loudness: Array, window_ns: int) -> Array:
+    """Return the indices that are the first maximum within the window on both sides."""
+    # Only the loudest of each slot, one window long, can be a peak.
+    starts = np.flatnonzero(np.diff(times // window_ns, prepend=times[0] // window_ns - 1))
+    tops = np.repeat(np.maximum.reduceat(loudness, starts), np.diff(starts, append=len(times)))
+    at_top = np.flatnonzero(loudness == tops)
+    hopeful = at_top[np.searchsorted(at_top, starts)]
+    lows = np.searchsorted(times, times[hopeful] - window_ns)
+    highs = np.searchsorted(times, times[hopeful] + window_ns, side="right")
+    winners = [low + loudness[low:high].argmax() for low, high in zip(lows, highs, strict=True)]
+    return hopeful[hopeful == winners]

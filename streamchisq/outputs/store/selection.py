@@ -1,0 +1,39 @@
+"""Which triggers to read."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamchisq.model.arrays import Array
+from streamchisq.model.clock import LAST_GPS, NS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """Conditions that a trigger must all meet. The defaults let every trigger through."""
+
+    ifos: Collection[str] | None = None
+    start_ns: int = -LAST_GPS * NS
+    end_ns: int = 2 * LAST_GPS * NS
+    """The time after the last one wanted."""
+    min_snr: float = -np.inf
+    min_newsnr: float = -np.inf
+    vetoed: bool | None = None
+    template_ids: Collection[int] | None = None
+
+    def mask(self, triggers: Array) -> Array:
+        """Tell which of one detector's triggers meet the conditions."""
+        times = triggers["end_time_ns"]
+        keep = (times >= self.start_ns) & (times < self.end_ns)
+        for name, least in [("snr", self.min_snr), ("newsnr", self.min_newsnr)]:
+            if least > -np.inf:
+                keep &= triggers[name] >= np.float64(least)
+        if self.vetoed is not None:
+            keep &= (triggers["vetoed"] != 0) == self.vetoed
+        if self.template_ids is not None:
+            keep &= np.isin(triggers["template_id"], list(self.template_ids))
+        return keep
+
+
+EVERYTHING = Selection()
