@@ -35,21 +35,24 @@ def pycbc_live_bands(
     >>> pycbc_live_bands([1.4, 30, 150], [1.4, 30, 150], 0, 0).tolist()
     [245, 28, 9]
     """
-    f_peak = _peak_frequency(mass1, mass2, spin1z, spin2z)
+    f_peak = _peak_frequency("fSEOBNRv4Peak", mass1, mass2, spin1z, spin2z)
     return np.maximum((0.72 * f_peak**0.7).astype(np.int64), 2)
 
 
 def pycbc_inspiral_bands(
     mass1: ArrayLike, mass2: ArrayLike, spin1z: ArrayLike, spin2z: ArrayLike
 ) -> Array:
-    """Return `pycbc_live_bands`, but never less than 11, as in ``pycbc_inspiral``'s example.
+    """Return int(1.75 √(f_peak − 60)), as in ``pycbc_inspiral``'s example, or at least 2.
+
+    The arguments are those of `pycbc_live_bands`, but f_peak is that of SEOBNRv2.
 
     Examples
     --------
     >>> pycbc_inspiral_bands([1.4, 30, 150], [1.4, 30, 150], 0, 0).tolist()
-    [245, 28, 11]
+    [111, 20, 2]
     """
-    return np.maximum(pycbc_live_bands(mass1, mass2, spin1z, spin2z), 11)
+    f_peak = _peak_frequency("fSEOBNRv2Peak", mass1, mass2, spin1z, spin2z)
+    return np.maximum((1.75 * np.sqrt(np.maximum(f_peak - 60, 0))).astype(np.int64), 2)
 
 
 BAND_RULES: dict[str, Callable[[ArrayLike, ArrayLike, ArrayLike, ArrayLike], Array]] = {
@@ -60,14 +63,14 @@ BAND_RULES: dict[str, Callable[[ArrayLike, ArrayLike, ArrayLike, ArrayLike], Arr
 
 
 def _peak_frequency(
-    mass1: ArrayLike, mass2: ArrayLike, spin1z: ArrayLike, spin2z: ArrayLike
+    name: str, mass1: ArrayLike, mass2: ArrayLike, spin1z: ArrayLike, spin2z: ArrayLike
 ) -> Floats:
     import lal  # slow to import, and a search with a fixed p has no need of it
     import lalsimulation
 
     def peak(m1: float, m2: float, s1: float, s2: float) -> float:
         return lalsimulation.SimInspiralGetFrequency(
-            m1 * lal.MSUN_SI, m2 * lal.MSUN_SI, 0, 0, s1, 0, 0, s2, lalsimulation.fSEOBNRv4Peak
+            m1 * lal.MSUN_SI, m2 * lal.MSUN_SI, 0, 0, s1, 0, 0, s2, getattr(lalsimulation, name)
         )
 
     columns = _checks.together(
