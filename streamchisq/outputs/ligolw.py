@@ -1,0 +1,90 @@
+"""Triggers as a LIGO_LW ``sngl_inspiral`` table."""
+
+import gzip
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from types import SimpleNamespace
+
+from igwn_ligolw import ligolw, lsctables
+from igwn_ligolw.utils import process
+
+from streamchisq.model.arrays import Array
+from streamchisq.model.bank import Bank
+from streamchisq.model.clock import NS
+from streamchisq.outputs.atomic import atomic_path
+from streamchisq.outputs.derived import bands, effective_distance
+from streamchisq.outputs.store.reader import StoreReader
+
+PROGRAM = "streamchisq"
+_COPIED = ("ifo", "snr", "coa_phase", "chisq", "sigmasq", "template_duration")
+
+
+class _StreamedTable(lsctables.SnglInspiralTable):
+    """A table whose rows are made as they are written, so that none is held."""
+
+    rows: Iterator[SimpleNamespace]
+
+    def __iter__(self) -> Iterator[SimpleNamespace]:
+        return self.rows
+
+
+def write_xml(path: str | os.PathLike[str], store: StoreReader, chunks: Iterable[Array]) -> None:
+    """Write chunks of rows with every standard column, gzipped if the name ends in ``.gz``."""
+    document = ligolw.Document()
+    root = document.appendChild(ligolw.LIGO_LW())
+    process_id = _add_process(document, store)
+    table = root.appendChild(_StreamedTable.new())
+    blank = {
+        name: "" if kind == "lstring" else 0
+        for name, kind in zip(table.columnnames, table.columntypes, strict=True)
+    } | {"process_id": process_id, "search": PROGRAM}
+    table.rows = _table_rows(chunks, store.bank, blank)
+    zipped = Path(path).suffix.lower() == ".gz"
+    with (
+        atomic_path(path) as draft,
+        (gzip.open if zipped else open)(draft, "wt", encoding="utf-8") as file,
+    ):
+        document.write(file)
+
+
+def _add_process(document: ligolw.Document, store: StoreReader) -> int:
+    settings = {name: str(value) for name, value in store.settings.items() if value is not None}
+    row = process.register_to_xmldoc(
+        document, PROGRAM, settings, version=store.starts[-1][1][PROGRAM] if store.starts else ""
+    )
+    row.ifos = ",".join(store.extents)
+    return row.process_id
+
+
+def _table_rows(
+    chunks: Iterable[Array], bank: Bank, blank: dict[str, object]
+) -> Iterator[SimpleNamespace]:
+    row = SimpleNamespace(**blank)  # each is written before the next is asked for
+    for rows in chunks:
+        columns = _columns(rows, bank)
+        for values in zip(*(column.tolist() for column in columns.values()), strict=True):
+            vars(row).update(zip(columns, values, strict=True))
+            yield row
+            row.event_id += 1
+
+
+def _columns(rows: Array, bank: Bank) -> dict[str, Array]:
+    ids = rows["template_id"]
+    mass1, mass2 = bank.mass1[ids], bank.mass2[ids]
+    total = mass1 + mass2
+    eta = mass1 * mass2 / total**2
+    return {name: rows[name] for name in _COPIED} | {
+        "end_time": rows["end_time_ns"] // NS,
+        "end_time_ns": rows["end_time_ns"] % NS,
+        "chisq_dof": bands(rows),
+        "eff_distance": effective_distance(rows),
+        "mass1": mass1,
+        "mass2": mass2,
+        "mtotal": total,
+        "eta": eta,
+        "mchirp": total * eta**0.6,
+        "spin1z": bank.spin1z[ids],
+        "spin2z": bank.spin2z[ids],
+        "Gamma0": ids,
+    }
