@@ -1,0 +1,112 @@
+"""Turn files, folders, patterns and caches into the tracks that they hold."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from streamchisq.formats import caches
+from streamchisq.formats.opening import PathLike, container, reading
+from streamchisq.model.clock import Span
+from streamchisq.model.errors import InputError
+from streamchisq.sources import hdf5, samples
+from streamchisq.sources.names import named_span
+from streamchisq.sources.series import Hints, NoStrainError, Track
+
+_SELF_DESCRIBED = {".gwf", ".hdf5", ".hdf", ".h5"}
+_BARE = {".txt", ".dat", ".csv", ".npy"}
+
+
+def find_tracks(
+    paths: Iterable[PathLike], hints: Hints, span: Span | None
+) -> Iterator[tuple[Path, list[Track]]]:
+    """Yield each file once, with its tracks. Caches' entries outside ``span`` stay unopened."""
+    seen = set()
+    for given in paths:
+        found = False
+        for path, optional in chain.from_iterable(_files(m, span) for m in _matches(given)):
+            tracks = [] if path.resolve() in seen else file_tracks(path, hints, optional)
+            found = found or bool(tracks) or path.resolve() in seen
+            if tracks:
+                seen.add(path.resolve())
+                yield path, tracks
+        if not found and not Path(given).is_file():
+            raise InputError(f"{given}: found no strain files there")
+
+
+def file_tracks(path: PathLike, hints: Hints, optional: bool = False) -> list[Track]:
+    """List what one file holds. If it is ``optional``, a file of another kind holds nothing."""
+    with reading(path):
+        try:
+            return _tracks(path, hints)
+        except NoStrainError:
+            if optional:
+                return []
+            raise
+
+
+def _tracks(path: PathLike, hints: Hints) -> list[Track]:
+    match container(path):
+        case "GWF":
+            from streamchisq.sources import gwf
+
+            return gwf.tracks(path)
+        case "HDF5":
+            return hdf5.tracks(path)
+        case "NumPy":
+            return samples.npy_tracks(path, hints)
+        case "XML":
+            raise NoStrainError("is XML, which does not hold strain")
+    if Path(path).suffix.lower() in _SELF_DESCRIBED:
+        raise InputError(f"does not start as a {Path(path).suffix} file does")
+    return samples.text_tracks(path, hints)
+
+
+def _matches(given: PathLike) -> list[Path]:
+    """Expand a pattern that the shell did not, unless a file has that very name."""
+    name = os.path.expanduser(given)  # noqa: PTH111
+    if os.path.lexists(name) or not set("*?[") & set(name):
+        return [Path(name)]
+    if matches := sorted(glob.glob(name, recursive=True)):  # noqa: PTH207
+        return [Path(match) for match in matches]
+    raise InputError(f"{given}: no file matches this pattern")
+
+
+def _files(path: Path, span: Span | None) -> Iterator[tuple[Path, bool]]:
+    """Yield files, each with whether it was merely come across in a folder."""
+    with reading(path):
+        if path.is_dir():
+            yield from ((file, True) for file in _folder(path))
+        elif container(path) == "text" and caches.is_cache(path):
+            for entry in caches.read_cache(path):
+                if not (span and entry.span) or _overlap(span, entry.span):
+                    yield caches.local_path(path, entry), False
+        else:
+            yield path, False
+
+
+def _overlap(one: Span, other: Span) -> bool:
+    return one.start_ns < other.end_ns and other.start_ns < one.end_ns
+
+
+def _folder(folder: Path) -> Iterator[Path]:
+    """Yield the files in and below a folder that may be strain, leaving out hidden ones."""
+    for path in sorted(folder.iterdir()):
+        suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+        if path.name.startswith("."):
+            continue
+        if path.is_dir():
+            if not path.is_symlink():  # a link may lead in a circle
+                yield from _folder(path)
+        elif suffix in _SELF_DESCRIBED or (suffix in _BARE and _says_its_time(path, suffix)):
+            yield path
+
+
+def _says_its_time(path: Path, suffix: str) -> bool:
+    if named_span(path):
+        return True
+    try:
+        return suffix != ".npy" and samples.has_gwosc_header(path)
+    except InputError:
+        return False

@@ -1,0 +1,104 @@
+"""Prove a GWF file whole before the frame library reads it.
+
+That library trusts the lengths and offsets in a file, so a damaged one can end the process.
+Version 8 of the format (LIGO-T970130) is a 40-byte header and then a row of structures. Each
+starts with its length and ends with a checksum, and the file ends with a checksum of it all.
+"""
+
+import os
+import struct
+import zlib
+from typing import BinaryIO
+
+from streamchisq.formats.opening import MB
+from streamchisq.model.errors import InputError
+
+_HEADER, _ENDING = 40, 46  # bytes in the header, and in the last structure
+_OPENING = 65_536  # the definitions that opening a file reads lie within this many bytes
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_DAMAGED = "is damaged: a checksum does not match"
+
+
+def check_index(file: BinaryIO) -> bool:
+    """Check the parts that list a file's channels and times, but not its samples.
+
+    Returns
+    -------
+    bool
+        False if the file has no checksums to go by.
+    """
+    size = os.fstat(file.fileno()).st_size
+    header = _read(file, 0, _HEADER)
+    if header[:4] != b"IGWD"[: len(header)]:
+        raise InputError("is not a GWF file")
+    if size < _HEADER + _ENDING:
+        raise InputError("is cut off")
+    if header[5] != 8:
+        return False
+    order = _byte_order(file)
+    ending = _read(file, size - _ENDING, _ENDING)
+    length, summed, stated, back, header_sum = struct.unpack(order + "QB9xQQI8x", ending)
+    if length != _ENDING or stated not in (0, size) or back > size - _HEADER:
+        raise InputError("is cut off, or damaged at its end")
+    if not (header[39] and summed):
+        return False
+    if header_sum != _checksum(file, 0, _HEADER):
+        raise InputError(_DAMAGED)
+    _check_sum(file, size - _ENDING, size - 8)
+    if size < 4 * _OPENING or not back:
+        check_samples(file)
+        return True
+    return _check_structures(file, _HEADER, _OPENING, size) and _check_structures(
+        file, size - back, size - _ENDING, size
+    )
+
+
+def check_samples(file: BinaryIO) -> None:
+    """Check the whole of a file for which `check_index` was true."""
+    _check_sum(file, 0, os.fstat(file.fileno()).st_size - 4)
+
+
+def _check_structures(file: BinaryIO, start: int, stop: int, size: int) -> bool:
+    """Check the structures that start in a range, but for a large one that leaves it."""
+    order = _byte_order(file)
+    while start < stop:
+        length, summed = struct.unpack(order + "QB", _read(file, start, 9))
+        if not 18 <= length <= size - _ENDING - start:
+            raise InputError("is damaged: a structure has an impossible length")
+        if not summed:
+            return False
+        if start + length <= stop + _OPENING:
+            _check_sum(file, start, start + length - 4)
+        elif not _leads_on(file, start + length, size):
+            raise InputError("is damaged: a structure has a wrong length")
+        start += length
+    return True
+
+
+def _leads_on(file: BinaryIO, start: int, size: int) -> bool:
+    length, summed = struct.unpack(_byte_order(file) + "QB", _read(file, start, 9))
+    return 18 <= length <= size - start and summed <= 1
+
+
+def _check_sum(file: BinaryIO, start: int, stop: int) -> None:
+    """Compare a range of bytes with the checksum that follows it."""
+    (stated,) = struct.unpack(_byte_order(file) + "I", _read(file, stop, 4))
+    if stated != _checksum(file, start, stop):
+        raise InputError(_DAMAGED)
+
+
+def _checksum(file: BinaryIO, start: int, stop: int) -> int:
+    """Return POSIX ``cksum`` of a range. zlib has the same CRC with its bits in reverse."""
+    crc = 0xFFFFFFFF
+    for at in range(start, stop, MB):
+        crc = zlib.crc32(_read(file, at, min(MB, stop - at)).translate(_MIRRORED), crc)
+    length = (stop - start).to_bytes(8, "little").rstrip(b"\0")
+    return int(f"{zlib.crc32(length.translate(_MIRRORED), crc):032b}"[::-1], 2)
+
+
+def _byte_order(file: BinaryIO) -> str:
+    return "<" if _read(file, 12, 1) == b"\x34" else ">"
+
+
+def _read(file: BinaryIO, start: int, count: int) -> bytes:
+    return os.pread(file.fileno(), count, start)
