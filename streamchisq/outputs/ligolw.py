@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
+from typing import ClassVar
 
 from igwn_ligolw import ligolw, lsctables
-from igwn_ligolw.utils import process
 
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import Bank
@@ -23,6 +23,7 @@ _COPIED = ("ifo", "snr", "coa_phase", "chisq", "sigmasq", "template_duration")
 class _StreamedTable(lsctables.SnglInspiralTable):
     """A table whose rows are made as they are written, so that none is held."""
 
+    TableByName: ClassVar[dict[str, type]] = {}  # or the standard class is made in its place
     rows: Iterator[SimpleNamespace]
 
     def __iter__(self) -> Iterator[SimpleNamespace]:
@@ -50,9 +51,8 @@ def write_xml(path: str | os.PathLike[str], store: StoreReader, chunks: Iterable
 
 def _add_process(document: ligolw.Document, store: StoreReader) -> int:
     settings = {name: str(value) for name, value in store.settings.items() if value is not None}
-    row = process.register_to_xmldoc(
-        document, PROGRAM, settings, version=store.starts[-1][1][PROGRAM] if store.starts else ""
-    )
+    version = store.starts[-1][1][PROGRAM] if store.starts else ""
+    row = document.register_process(PROGRAM, settings, version=version)
     row.ifos = ",".join(store.extents)
     return row.process_id
 
