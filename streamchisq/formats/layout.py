@@ -7,9 +7,11 @@ from collections.abc import Collection, Sequence
 
 from streamchisq.formats.numerals import is_number
 
-_COMMENT = re.compile(r"""[\s"']*(#|%|//)""")
+# A spreadsheet's error, such as #VALUE!, marks a faulty row and not a comment.
+_COMMENT = re.compile(r"""[\s"']*(#(?![A-Z/0]+[!?]|N/A|N/D|NV\b)|%|//|```)""")
 _BLANK = re.compile(r"""[\s,;|"\u200b\udca0]*|[\s|:+=-]*[=-]{3}[\s|:+=-]*""")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d?:\d\d[\w:.+ -]*)?")
 _PADDING = " \t\u00a0\u202f\u200b\udca0"
 
 
@@ -21,6 +23,10 @@ def is_comment(line: str) -> bool:
 def is_row(line: str) -> bool:
     """Tell whether a line is neither a comment, nor empty, nor a rule."""
     return not (_COMMENT.match(line) or _BLANK.fullmatch(line))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_DATE.fullmatch(cell))
 
 
 def key(name: str) -> str:
@@ -55,11 +61,11 @@ def width(cells: Sequence[str]) -> int:
 
 def find_delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter of some rows: the first that cuts numbers cleanly out of them."""
-    lines = [line for line in lines if any(map(is_number, re.split(r"[\s,;|\"']+", line)))]
+    lines = [line for line in lines if any(map(_is_value, re.split(r"[\s,;|\"']+", line)))]
     for delimiter in ";\t|,":
         rows = [split(line, delimiter) for line in lines]
         cut = [row for row in rows if len(row) > 1 and not any(map(_holds_several, row))]
-        cut = [row for row in cut if any(map(is_number, row))]
+        cut = [row for row in cut if any(map(_is_value, row))]
         if cut and (2 * len(cut) > len(rows) or cut[-1] is rows[-1]):
             aligned = len({width(row) for row in cut}) > 1 and _even_without_blanks(cut)
             return " " if delimiter == "\t" and aligned else delimiter
@@ -80,7 +86,7 @@ def first_row(rows: Sequence[Sequence[str]]) -> int | None:
 
     A faulty first row counts as data, so that it is reported and not taken for a title.
     """
-    shapes = [tuple(i for i, cell in enumerate(row) if is_number(cell)) for row in rows]
+    shapes = [tuple(i for i, cell in enumerate(row) if _is_value(cell)) for row in rows]
     counts = Counter(shape for shape in reversed(shapes) if shape)
     if not counts:
         return None
@@ -96,12 +102,12 @@ def first_row(rows: Sequence[Sequence[str]]) -> int | None:
 
 
 def find_header(
-    preamble: Sequence[str], delimiter: str, columns: int, known: Collection[str]
+    preamble: Sequence[str], delimiter: str, widths: range, known: Collection[str]
 ) -> list[str]:
     """Return the names in the line that best heads the columns, or none.
 
     That is the line with the most ``known`` keys; failing that, the lowest line with a name for
-    each column. The former may have too few or too many names.
+    each column. The former may have a number of names that is not among the rows' ``widths``.
     """
     best: list[str] = []
     best_score = (0, True)
@@ -110,10 +116,10 @@ def find_header(
         line = re.sub(r"^\s*[#%/]+ *(columns?:)?", "", line, flags=re.IGNORECASE)
         for names in _readings(line, delimiter):
             hits = sum(key(name) in known for name in names)
-            fits = width(names) == columns or len(names) == columns
+            fits = width(names) in widths or (hits > 0 and len(names) in widths)
             if any(map(is_number, names)) or not any(names):
                 continue
-            if commented and not fits and 2 * hits <= len(names):  # prose
+            if not fits and (hits < 2 or (commented and 2 * hits <= len(names))):  # prose
                 continue
             if (hits, fits) >= best_score:
                 best, best_score = names, (hits, fits)

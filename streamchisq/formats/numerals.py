@@ -26,17 +26,24 @@ def is_ambiguous(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """Return the decimal mark of the first number that leaves no doubt, if there is one.
+    """Return the decimal mark that some numbers show beyond doubt, if they do.
+
+    A spreadsheet with decimal commas leaves imported text such as ``1.5e-46`` as it was, so one
+    sure comma outweighs any points, and a number with an exponent is no proof of points.
 
     >>> decimal_mark(["1,234", "2,5"]), decimal_mark(["1,234", "1,234,567"])
     (',', '.')
     """
+    found = None
     for cell in cells:
         marks = re.findall("[.,]", cell)
         if marks and is_number(cell) and not is_ambiguous(cell):
             repeated = marks.count(marks[-1]) > 1
-            return {".": ",", ",": "."}[marks[-1]] if repeated else marks[-1]
-    return None
+            if (marks[-1] == ",") != repeated:
+                return ","
+            if "e" not in cell.translate(_SPELLING).lower():
+                found = "."
+    return found
 
 
 def plain(cell: str, mark: str) -> str:
@@ -51,7 +58,7 @@ def plain(cell: str, mark: str) -> str:
     other = "," if mark == "." else "."
     if _GROUPED[mark].fullmatch(text) and not (other == "." and is_ambiguous(text)):
         text = text.replace(other, "").replace("'", "")
-    if other in text or not _NUMBER.fullmatch(text):
+    if (other in text and (mark == "." or is_ambiguous(text))) or not _NUMBER.fullmatch(text):
         raise ValueError(cell)
     text = text.replace(",", ".")
     float(text)

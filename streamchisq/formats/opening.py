@@ -32,26 +32,26 @@ _MISTAKES = {
 }
 
 
-class FileError(InputError):
-    """An input error whose message already names the file."""
-
-    def __init__(self, message: str) -> None:
-        super().__init__(" ".join(message.splitlines()))
-
-
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
     """Turn what goes wrong with a file into one line that starts with its name."""
     try:
         yield
-    except FileError:
-        raise
     except InputError as error:
-        raise FileError(f"{path}: {error}") from None
+        _name(error, path)
+        raise
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         number = getattr(error, "errno", None)
         cause = os.strerror(number).lower() if number else f"is cut off or damaged ({error})"
-        raise FileError(f"{path}: {cause}") from None
+        raise _name(InputError(cause), path) from None
+
+
+def _name(error: InputError, path: PathLike) -> InputError:
+    """Put a file's name before an error's message, unless an inner reader has named one."""
+    if "path" not in vars(error):
+        vars(error)["path"] = path
+        error.args = (" ".join(f"{path}: {error}".splitlines()),)
+    return error
 
 
 def listing(names: Iterable[str], most: int = 24) -> str:
@@ -91,8 +91,6 @@ def container(path: PathLike) -> Container:
     """Tell how a file is laid out, whatever its name says."""
     with reading(path), open_unpacked(path) as file:
         head = file.read(4096)
-        if not head:
-            raise InputError("is empty")
         for magic, kind in _BINARY.items():
             if head.startswith(magic):
                 if _unpacker(path):

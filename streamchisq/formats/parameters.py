@@ -15,7 +15,8 @@ from streamchisq.model.errors import InputError
 Aliases = Mapping[str, Sequence[str]]
 """For each parameter, the other names that files give it."""
 
-WORDS = {"approximant", "injtype", "tc_ref_frame"}
+MAX_WORD = 256  # characters
+WORDS = {"approximant", "taper", "injtype", "tc_ref_frame"}
 
 BINARY: Aliases = {
     "mass1": ("m1", "mass1_det", "m1_det"),
@@ -61,7 +62,7 @@ def from_hdf5(file: h5py.File, aliases: Aliases, most_rows: int) -> dict[str, Ar
 
 
 def _check_dataset(name: str, dataset: h5py.Dataset, most_rows: int) -> None:
-    if dataset.shape is None or dataset.ndim > 1 or dataset.dtype.itemsize > 256:
+    if dataset.shape is None or dataset.ndim > 1 or dataset.dtype.itemsize > MAX_WORD:
         raise InputError(f"{name} is not a flat list of values")
     if dataset.size > most_rows:
         raise InputError(f"has {dataset.size:,} rows, over the limit of {most_rows:,}")
@@ -105,6 +106,9 @@ def from_table(table: Table, aliases: Aliases) -> dict[str, Array]:
         if (column := table.find(name, *others)) is None:
             continue
         if name in WORDS:
+            for line, word in zip(table.lines, table.columns[column], strict=True):
+                if not (word.isascii() and word.isprintable() and len(word) <= MAX_WORD):
+                    raise InputError(f"line {line}: {word[:40]!a} is not a possible {name}")
             found[name] = np.array(table.columns[column], str)
         else:
             found[name] = table.numbers(column, 0.0 if name == "f_lower" else None)

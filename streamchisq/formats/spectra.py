@@ -1,22 +1,35 @@
 """Noise spectra: columns of text, or LIGO_LW frequency series."""
 
+import logging
 from typing import Literal
 
 import numpy as np
 
 from streamchisq.formats import detectors, layout
+from streamchisq.formats.numerals import is_number
 from streamchisq.formats.opening import PathLike, container, listing, reading
 from streamchisq.formats.table import read_table
 from streamchisq.model.arrays import Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.spectrum import Spectrum
 
+log = logging.getLogger(__name__)
+
 Kind = Literal["psd", "asd"]
 Curve = tuple[Floats, Floats]
 
 MAX_FREQUENCY = 1e6
 
-_FREQUENCY = ("frequency", "freq", "f", "frequencies", "freqs", "frequency_hz", "freq_hz", "f_hz")
+FREQUENCY_NAMES = (
+    "frequency",
+    "freq",
+    "f",
+    "frequencies",
+    "freqs",
+    "frequency_hz",
+    "freq_hz",
+    "f_hz",
+)
 # Detectors' amplitudes lie near 1e-23, and their powers near 1e-46.
 _LEAST_ASD, _MOST_ASD = 1e-32, 1e-16
 
@@ -27,7 +40,10 @@ def read_spectrum(path: PathLike, kind: Kind, ifo: str | None = None) -> Spectru
     ``ifo`` chooses among several detectors' spectra. A file with only one serves any detector.
     """
     with reading(path):
-        frequencies, values = _chosen(read_curves(path), ifo)
+        curves = read_curves(path)
+        frequencies, values = _chosen(curves, ifo)
+        if ifo and ifo not in curves and (owner := detectors.mentioned(next(iter(curves)))):
+            log.warning("%s: using its only spectrum, which is %s's, for %s", path, owner, ifo)
         if (negative := values < 0).any():
             raise InputError(f"the spectrum is negative at {frequencies[negative][0]:g} Hz")
         if (seeming := seeming_kind(frequencies, values)) not in (kind, None):
@@ -82,12 +98,13 @@ def _chosen(curves: dict[str, Curve], ifo: str | None) -> Curve:
 
 
 def _from_text(path: PathLike) -> dict[str, Curve]:
-    table = read_table(path)
+    table = read_table(path, FREQUENCY_NAMES)
     keys = [layout.key(name) for name in table.names]
     if {"mass1", "m1"} & set(keys):
         raise InputError("holds masses, not a spectrum")
-    first = table.find(*_FREQUENCY) or 0
+    first = table.find(*FREQUENCY_NAMES) or 0
     others = [i for i in range(len(table.columns)) if i != first and (not keys or keys[i])]
+    others = [i for i in others if not _is_remark(table.columns[i])] or others
     if not others:
         raise InputError("has one column, but a spectrum needs frequencies and values")
     frequencies = table.numbers(first)
@@ -101,6 +118,10 @@ def _from_text(path: PathLike) -> dict[str, Curve]:
         label += f" (column {column + 1})" if headings.count(heading) > 1 else ""
         curves[label] = frequencies[rows], table.numbers(column, np.nan)[rows]
     return curves
+
+
+def _is_remark(cells: tuple[str, ...]) -> bool:
+    return any(cells) and not any(map(is_number, cells))
 
 
 def _rising(frequencies: Floats, lines: list[int]) -> np.ndarray:

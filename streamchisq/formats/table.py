@@ -1,5 +1,6 @@
 """A table of text, as an editor, a script or a spreadsheet saves it."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -19,6 +20,14 @@ MAX_ROWS = 2_000_000
 SAMPLE_LINES = 500  # the layout is judged by this many
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+
+
+class NoRowsError(InputError):
+    """Text has no data. If it is ``blank``, it holds at most comments and a header."""
+
+    def __init__(self, message: str, blank: bool = True) -> None:
+        super().__init__(message)
+        self.blank = blank
 
 
 @dataclass(frozen=True)
@@ -119,7 +128,9 @@ def parse_table(lines: list[str], known: Collection[str] = ()) -> Table:
     delimiter = layout.find_delimiter(sample)
     start = layout.first_row([layout.split(line, delimiter) for line in sample])
     if start is None:
-        raise InputError("has no rows of numbers")
+        words = (layout.key(word) for line in sample for word in re.split(r"[\s,;]+", line))
+        blank = not sample or (len(sample) == 1 and any(word in known for word in words))
+        raise NoRowsError("has no rows of numbers" if lines else "is empty", blank)
     preamble = lines[: used[start]]
     repeats = set(sample[:start])  # joined files repeat their headers
     used = [i for i in used[start:] if lines[i] not in repeats]
@@ -127,8 +138,9 @@ def parse_table(lines: list[str], known: Collection[str] = ()) -> Table:
     numbers = [i + 1 for i in used]
 
     count = _count_columns(rows, numbers)
-    names = layout.find_header(preamble, delimiter, count, known)
-    if layout.width(names) > count and all(len(row) >= layout.width(names) for row in rows):
+    widths = range(count, min(map(len, rows)) + 1)  # columns at the end may be empty
+    names = layout.find_header(preamble, delimiter, widths, known)
+    if layout.width(names) in widths:
         count = layout.width(names)
     if names and not layout.width(names) <= count <= len(names):
         raise InputError(
@@ -150,5 +162,5 @@ def _count_columns(rows: list[list[str]], lines: list[int]) -> int:
         usual = Counter(widths).most_common(1)[0][0]
         for row, size, line in zip(rows, widths, lines, strict=True):
             if size > usual or len(row) < usual:
-                raise InputError(f"line {line} has {size} values, where others have {usual}")
+                raise InputError(f"line {line} should have {usual} values like others, not {size}")
     return count

@@ -59,7 +59,8 @@ def _tracks(path: PathLike, hints: Hints) -> list[Track]:
         case "XML":
             raise NoStrainError("is XML, which does not hold strain")
     if Path(path).suffix.lower() in _SELF_DESCRIBED:
-        raise InputError(f"does not start as a {Path(path).suffix} file does")
+        empty = not Path(path).stat().st_size
+        raise InputError("is empty" if empty else f"is not a true {Path(path).suffix} file")
     return samples.text_tracks(path, hints)
 
 

@@ -16,10 +16,12 @@ from streamchisq.formats import detectors
 from streamchisq.formats.opening import PathLike, listing, reading
 from streamchisq.model.clock import NS, Span, merge_spans
 from streamchisq.model.errors import InputError
-from streamchisq.sources import gwf_checks
+from streamchisq.sources import gwf_checks, gwf_long
 from streamchisq.sources.series import Series, Track
 
-MAX_FRAME_SECONDS = 20_000  # LALFrame unpacks a frame's channel whole
+# LALFrame unpacks a frame's channel whole, so strain in long frames is streamed if it can be.
+LONG_FRAME_SECONDS = 128
+MAX_FRAME_SECONDS = 20_000
 
 _TYPES = {
     lal.D_TYPE_CODE: "REAL8",
@@ -79,7 +81,7 @@ class FrameFile:
         self._file.close()
 
     def read(self, channel: str, span: Span | None = None) -> Iterator[Series]:
-        """Yield a channel in its own type, one whole frame at a time, in order of time.
+        """Yield a channel in its own type, in order of time, in pieces of at most a frame.
 
         Frames that lie outside ``span`` are left unread.
         """
@@ -92,10 +94,17 @@ class FrameFile:
                 self._proven = True
             for position, frame in sorted(enumerate(self.frames), key=lambda pair: pair[1]):
                 if span is None or (frame.start_ns < span.end_ns and span.start_ns < frame.end_ns):
-                    with _quiet():
-                        series = _series(self._handle, channel, position)
-                    yield series
-                    del series  # before the next frame is unpacked
+                    yield from self._read_frame(channel, position, span)
+
+    def _read_frame(self, channel: str, position: int, span: Span | None) -> Iterator[Series]:
+        frame = self.frames[position]
+        long = self._summed and frame.seconds > LONG_FRAME_SECONDS
+        if long and (vector := gwf_long.find_vector(self._file, channel, position)):
+            yield from gwf_long.stream(self._file, vector, frame, span)
+        else:
+            with _quiet():
+                series = _series(self._handle, channel, position)
+            yield series
 
     def _rehearse(self, *channels: str) -> None:
         """Let a child process be the first to read a file that has no checksums."""
@@ -119,7 +128,7 @@ def list_channels(path: PathLike) -> list[str]:
 
 
 def read_channel(path: PathLike, channel: str, span: Span | None = None) -> Iterator[Series]:
-    """Yield one channel of one file, a frame at a time. See `FrameFile.read`."""
+    """Yield one channel of one file, in pieces. See `FrameFile.read`."""
     with FrameFile(path) as file:
         yield from file.read(channel, span)
 

@@ -13,7 +13,7 @@ from typing import BinaryIO
 from streamchisq.formats.opening import MB
 from streamchisq.model.errors import InputError
 
-_HEADER, _ENDING = 40, 46  # bytes in the header, and in the last structure
+HEADER_BYTES, _ENDING = 40, 46  # bytes in the header, and in the last structure
 _OPENING = 65_536  # the definitions that opening a file reads lie within this many bytes
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _DAMAGED = "is damaged: a checksum does not match"
@@ -28,27 +28,27 @@ def check_index(file: BinaryIO) -> bool:
         False if the file has no checksums to go by.
     """
     size = os.fstat(file.fileno()).st_size
-    header = _read(file, 0, _HEADER)
+    header = _read(file, 0, HEADER_BYTES)
     if header[:4] != b"IGWD"[: len(header)]:
         raise InputError("is not a GWF file")
-    if size < _HEADER + _ENDING:
+    if size < HEADER_BYTES + _ENDING:
         raise InputError("is cut off")
     if header[5] != 8:
         return False
-    order = _byte_order(file)
+    order = byte_order(file)
     ending = _read(file, size - _ENDING, _ENDING)
     length, summed, stated, back, header_sum = struct.unpack(order + "QB9xQQI8x", ending)
-    if length != _ENDING or stated not in (0, size) or back > size - _HEADER:
+    if length != _ENDING or stated not in (0, size) or back > size - HEADER_BYTES:
         raise InputError("is cut off, or damaged at its end")
     if not (header[39] and summed):
         return False
-    if header_sum != _checksum(file, 0, _HEADER):
+    if header_sum != _checksum(file, 0, HEADER_BYTES):
         raise InputError(_DAMAGED)
     _check_sum(file, size - _ENDING, size - 8)
     if size < 4 * _OPENING or not back:
         check_samples(file)
         return True
-    return _check_structures(file, _HEADER, _OPENING, size) and _check_structures(
+    return _check_structures(file, HEADER_BYTES, _OPENING, size) and _check_structures(
         file, size - back, size - _ENDING, size
     )
 
@@ -60,7 +60,7 @@ def check_samples(file: BinaryIO) -> None:
 
 def _check_structures(file: BinaryIO, start: int, stop: int, size: int) -> bool:
     """Check the structures that start in a range, but for a large one that leaves it."""
-    order = _byte_order(file)
+    order = byte_order(file)
     while start < stop:
         length, summed = struct.unpack(order + "QB", _read(file, start, 9))
         if not 18 <= length <= size - _ENDING - start:
@@ -76,13 +76,13 @@ def _check_structures(file: BinaryIO, start: int, stop: int, size: int) -> bool:
 
 
 def _leads_on(file: BinaryIO, start: int, size: int) -> bool:
-    length, summed = struct.unpack(_byte_order(file) + "QB", _read(file, start, 9))
+    length, summed = struct.unpack(byte_order(file) + "QB", _read(file, start, 9))
     return 18 <= length <= size - start and summed <= 1
 
 
 def _check_sum(file: BinaryIO, start: int, stop: int) -> None:
     """Compare a range of bytes with the checksum that follows it."""
-    (stated,) = struct.unpack(_byte_order(file) + "I", _read(file, stop, 4))
+    (stated,) = struct.unpack(byte_order(file) + "I", _read(file, stop, 4))
     if stated != _checksum(file, start, stop):
         raise InputError(_DAMAGED)
 
@@ -96,7 +96,8 @@ def _checksum(file: BinaryIO, start: int, stop: int) -> int:
     return int(f"{zlib.crc32(length.translate(_MIRRORED), crc):032b}"[::-1], 2)
 
 
-def _byte_order(file: BinaryIO) -> str:
+def byte_order(file: BinaryIO) -> str:
+    """Return the `struct` prefix for a file's numbers."""
     return "<" if _read(file, 12, 1) == b"\x34" else ">"
 
 

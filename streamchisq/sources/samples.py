@@ -30,6 +30,14 @@ _START = re.compile(r"starting\W+GPS\W+(\d+(?:\.\d+)?)\W+duration\W+(\d+(?:\.\d+
 _DETECTOR = re.compile(r"strain\b.*\bfor\W+([A-Z]\d)\b", re.IGNORECASE)
 
 
+class UntimedError(InputError):
+    """Nothing says when a file's ``count`` samples start, or how fast they come."""
+
+    def __init__(self, message: str, count: int = 0) -> None:
+        super().__init__(message)
+        self.count = count
+
+
 @dataclass(frozen=True)
 class _Text:
     """How a text file is laid out."""
@@ -114,7 +122,7 @@ def _layout(path: PathLike) -> _Text:
     rows = [layout.split(head[i], delimiter) for i in used]
     start = layout.first_row(rows)
     if start is None:
-        raise NoStrainError("has no rows of numbers")
+        raise NoStrainError("has no rows of numbers" if head else "is empty")
     rows = [row[: layout.width(row)] for row in rows[start:]]
     # Times are not whole seconds row after row: such commas are decimal marks.
     if delimiter == "," and all(re.fullmatch(r"\W?\d+|nan", row[0].lower()) for row in rows):
@@ -200,5 +208,5 @@ def _clock_of_hints(path: PathLike, hints: Hints, count: int) -> tuple[int, int]
     if start_ns is None or rate is None:
         unknown = {"GPS start": start_ns, "sample rate": rate}
         missing = " and ".join(name for name, value in unknown.items() if value is None)
-        raise InputError(f"does not say its {missing}, which must be given")
+        raise UntimedError(f"does not say its {missing}, which must be given", count)
     return start_ns, checked_rate(rate)

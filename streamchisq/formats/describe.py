@@ -1,0 +1,199 @@
+"""Tell what kind of small file something is, and sum it up in a few lines."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from itertools import islice
+from typing import NamedTuple
+
+from streamchisq.formats import caches, layout, segments, spectra
+from streamchisq.formats.banks import read_bank
+from streamchisq.formats.gates import read_gates
+from streamchisq.formats.hdf5 import open_hdf5
+from streamchisq.formats.injections import TIME_NAMES, read_injections
+from streamchisq.formats.opening import PathLike, container, listing, reading
+from streamchisq.formats.parameters import BINARY, all_names
+from streamchisq.formats.table import SAMPLE_LINES, NoRowsError, Table, parse_table
+from streamchisq.formats.text import read_lines
+from streamchisq.model.clock import NS, Span, format_gps, merge_spans
+
+_EARLIEST = 6e8  # no detector's GPS time is lower, and no frequency or mass is as high
+_XML_KINDS = {
+    "coinc_event": "triggers",
+    "sim_inspiral": "injections",
+    "sngl_inspiral": "bank",
+    "REAL8FrequencySeries": "spectrum",
+    "REAL4FrequencySeries": "spectrum",
+    "segment": "segments",
+}
+
+
+class Description(NamedTuple):
+    """What a file is, and a few lines on what it holds."""
+
+    kind: str
+    lines: list[str]
+
+
+def kind_of(path: PathLike) -> str | None:
+    """Tell a file's kind by its contents.
+
+    It is "bank", "spectrum", "segments", "gates", "injections", "cache" or, for other searches'
+    results, "triggers". None means that it is none of these; it may be strain.
+    """
+    with reading(path):
+        match container(path):
+            case "HDF5":
+                return _hdf5_kind(path)
+            case "XML":
+                from streamchisq.formats import ligolw
+
+                there = ligolw.contents(path)
+                return next((kind for name, kind in _XML_KINDS.items() if name in there), None)
+            case "text":
+                return "cache" if caches.is_cache(path) else _text_kind(path)
+        return None
+
+
+def describe_as(path: PathLike, kind: str) -> Description:
+    """Read a file of a kind that `kind_of` gave, and sum it up."""
+    return Description(kind, _DESCRIBERS[kind](path))
+
+
+def describe_spans(spans: list[Span], noun: str) -> str:
+    """Sum up merged spans."""
+    if not spans:
+        return f"no {noun}s"
+    seconds = sum(span.seconds for span in spans)
+    times = f"GPS {_gps(spans[0].start_ns)} to {_gps(spans[-1].end_ns)}"
+    return f"{seconds:,.10g} s in {_counted(len(spans), noun)}, {times}"
+
+
+def _hdf5_kind(path: PathLike) -> str | None:
+    with open_hdf5(path) as file:
+        names = {*file, *file.attrs}
+        if any(f"{name}/search" in file for name in file if len(name) == 2):
+            return "triggers"
+    if names & set(TIME_NAMES):
+        return "injections"
+    return "bank" if "mass1" in names else None
+
+
+def _text_kind(path: PathLike) -> str | None:
+    names = (*all_names(BINARY), *TIME_NAMES, *segments.START_NAMES, *segments.END_NAMES)
+    with closing(read_lines(path, None)) as lines:
+        head = list(islice(lines, SAMPLE_LINES))
+    try:
+        table = parse_table(head, set(map(layout.key, names)))
+    except NoRowsError:
+        return None
+    if table.find("mass1", *BINARY["mass1"]) is not None:
+        timed = table.find(*TIME_NAMES, "end_time") is not None
+        return "injections" if timed and table.find("distance") is not None else "bank"
+    if table.find(*segments.START_NAMES) is not None:
+        return "segments"
+    return _kind_by_values(table) if len(table.columns) > 1 else None
+
+
+def _kind_by_values(table: Table) -> str | None:
+    first, second = table.numbers(0), table.numbers(1, float("nan"))
+    if second[0] > _EARLIEST:
+        return "segments"
+    if first[0] > _EARLIEST:
+        return "gates" if len(table.columns) == 3 else None
+    if (second < 0).any():
+        return None
+    if spectra.seeming_kind(first, second) or table.find(*spectra.FREQUENCY_NAMES) is not None:
+        return "spectrum"
+    return "bank" if len(table.columns) in (2, 4) and not table.names else None
+
+
+def _bank(path: PathLike) -> list[str]:
+    bank = read_bank(path)
+    return [
+        _counted(len(bank), "template"),
+        f"mass1 {_range(bank.mass1)}, mass2 {_range(bank.mass2)} solar masses",
+        f"spin1z {_range(bank.spin1z)}, spin2z {_range(bank.spin2z)}",
+        f"f_lower {_range(bank.f_lower)} Hz" if bank.f_lower.any() else "f_lower not given",
+        _models(bank.approximant.tolist()),
+    ]
+
+
+def _injections(path: PathLike) -> list[str]:
+    rows = read_injections(path)
+    times = [row.end_time_ns for row in rows]
+    return [
+        f"{_counted(len(rows), 'injection')}, GPS {_gps(min(times))} to {_gps(max(times))}",
+        f"mass1 {_range(row.mass1 for row in rows)}, "
+        f"mass2 {_range(row.mass2 for row in rows)} solar masses",
+        f"distance {_range(row.distance for row in rows)} Mpc",
+        _models(row.approximant for row in rows),
+    ]
+
+
+def _spectrum(path: PathLike) -> list[str]:
+    lines = []
+    for label, (frequencies, values) in spectra.read_curves(path).items():
+        kind = spectra.seeming_kind(frequencies, values)
+        what = f"{kind.upper()} by its size" if kind else "PSD or ASD"
+        lines.append(f"{label}: {what}, {len(values):,} frequencies, {_range(frequencies)} Hz")
+    return lines
+
+
+def _segments(path: PathLike) -> list[str]:
+    return [
+        f"{segments.labels([key]) if any(key) else 'any detector'}: "
+        + describe_spans(spans, "segment")
+        for key, spans in segments.read_segment_lists(path).items()
+    ] or ["no segments"]
+
+
+def _cache(path: PathLike) -> list[str]:
+    entries = caches.read_cache(path)
+    spans = merge_spans(entry.span for entry in entries if entry.span)
+    first = f"{_counted(len(entries), 'file')}, the first at {entries[0].location}"
+    return [first, describe_spans(spans, "segment")] if spans else [first]
+
+
+def _triggers(path: PathLike) -> list[str]:
+    if container(path) == "HDF5":
+        with open_hdf5(path) as file:
+            counts = {ifo: len(file.get(f"{ifo}/snr", ())) for ifo in file if len(ifo) == 2}
+    else:
+        from streamchisq.formats import ligolw
+
+        table = ligolw.read_tables(path, {"sngl_inspiral": ["ifo"]}).get("sngl_inspiral", {})
+        counts = Counter(table.get("ifo", ()))
+    return [f"{ifo}: {_counted(n, 'trigger')}" for ifo, n in counts.items()] or ["no triggers"]
+
+
+def _models(names: Iterable[str]) -> str:
+    counts = Counter(names)
+    if not any(counts):
+        return "approximant not given"
+    return "approximant " + listing(f"{name or 'not given'} ({n:,})" for name, n in counts.items())
+
+
+def _range(values: Iterable[float]) -> str:
+    values = list(values)
+    least, most = f"{min(values, default=0):.5g}", f"{max(values, default=0):.5g}"
+    return least if least == most else f"{least} to {most}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _gps(ns: int) -> str:
+    return format_gps(ns, 3 if ns % NS else 0)
+
+
+_DESCRIBERS: dict[str, Callable[[PathLike], list[str]]] = {
+    "bank": _bank,
+    "injections": _injections,
+    "spectrum": _spectrum,
+    "segments": _segments,
+    "gates": lambda path: [describe_spans(read_gates(path), "gate")],
+    "cache": _cache,
+    "triggers": _triggers,
+}
