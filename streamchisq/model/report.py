@@ -1,5 +1,6 @@
 """What a search says about one stretch of one detector's strain."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,6 +24,17 @@ TRIGGER = np.dtype(
         ("vetoed", "u1"),
     ]
 )
+_WHOLE = np.dtype((np.void, TRIGGER.itemsize))  # numpy copies these far faster than named fields
+
+
+def joined(parts: Iterable[Array]) -> Array:
+    """Copy arrays of triggers into one."""
+    return np.concatenate([np.empty(0, _WHOLE), *(p.view(_WHOLE) for p in parts)]).view(TRIGGER)
+
+
+def picked(triggers: Array, indices: Array) -> Array:
+    """Copy out the triggers at some indices."""
+    return triggers.view(_WHOLE).take(indices).view(TRIGGER)
 
 
 class Skipped(NamedTuple):

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from streamchisq.model.errors import InputError
 
-MAX_CHISQ_BINS = 256
-
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -13,12 +11,17 @@ class Settings:
 
     snr_threshold: float = 4.5
     """The least SNR reported."""
-    chisq_bins: int = 16
-    """The number of bands, p. A template with too narrow a spectrum gets fewer."""
+    chisq_bins: int | str = 16
+    """The number of bands, p, or the name of a rule that sets it for each template. A template
+    with too narrow a spectrum gets fewer."""
     f_low: float = 25.0
     """Where templates start, in Hz, unless the bank gives a higher frequency."""
     approximant: str | None = None
     """The waveform model, in place of the bank's."""
+    threshold: str = "noncentral"
+    """The name of the rule for the χ² above which a trigger is vetoed."""
+    ranking: str = "newsnr"
+    """The name of the statistic that orders the loudest events."""
     mismatch: float = 0.03
     """The largest mismatch between a signal and its template that the veto allows for."""
     false_dismissal: float = 2.5e-4
@@ -31,7 +34,6 @@ class Settings:
     def __post_init__(self) -> None:
         for name, least, most in [
             ("snr_threshold", 1, 1e6),
-            ("chisq_bins", 2, MAX_CHISQ_BINS),
             ("f_low", 8, 500),
             ("mismatch", 0, 0.9),
             ("false_dismissal", 1e-12, 0.5),
@@ -40,5 +42,6 @@ class Settings:
             value = getattr(self, name)
             if not least <= value <= most:
                 raise InputError(f"{name} is {value:g}, but it must be from {least:g} to {most:g}")
-        if self.chisq_bins != int(self.chisq_bins):
-            raise InputError(f"chisq_bins is {self.chisq_bins}, but it must be a whole number")
+        bins = self.chisq_bins
+        if not isinstance(bins, str) and not (bins >= 2 and bins % 1 == 0):
+            raise InputError(f"chisq_bins is {bins}, but it must be a whole number, 2 or more")

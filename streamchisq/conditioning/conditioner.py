@@ -1,0 +1,212 @@
+"""One detector's way from raw strain to the windows that the engine searches."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamchisq.conditioning.drift import DriftMeter, has_collapsed
+from streamchisq.conditioning.history import History
+from streamchisq.conditioning.ledger import Ledger
+from streamchisq.conditioning.prediction import Predictor
+from streamchisq.conditioning.psd import PsdTracker
+from streamchisq.conditioning.resample import Resampler, Second
+from streamchisq.conditioning.ring import runs
+from streamchisq.conditioning.whitener import GATE_BEFORE, Whitener
+from streamchisq.model.clock import Span, ns_to_sample
+from streamchisq.model.grid import BLOCK_START, FREQUENCIES, RATE
+from streamchisq.model.report import Report
+from streamchisq.model.settings import Settings
+from streamchisq.model.spectrum import Spectrum
+from streamchisq.model.strain import StrainBlock
+
+log = logging.getLogger(__name__)
+
+WARM_UP_SEGMENTS = 14  # what 32 s of strain holds
+LONGEST_WARM_UP = 64  # seconds
+PSD_INTERVAL = 32  # seconds
+LONGEST_GAP = 128  # seconds; after a longer one the detector starts afresh
+LONGEST_GATE = 32  # seconds; strain that stays loud for longer gets its own PSD
+
+
+@dataclass(frozen=True)
+class Window:
+    """One second's work for the engine. It holds until the conditioner is asked for the next."""
+
+    report: Report
+    """The account of that second, without triggers as yet."""
+    history: History | None
+    """What to filter, or None if there is nothing to search."""
+
+
+@dataclass
+class _Epoch:
+    """A stretch over which the noise is of one kind."""
+
+    f_high: float
+    predictor: Predictor
+    whitener: Whitener
+    drift: DriftMeter
+    next_psd: int
+    last_data: int
+    loud_seconds: int = 0
+
+
+class Conditioner:
+    """Turns blocks of strain into windows, which do not depend on where the blocks were cut.
+
+    Without a fixed ``spectrum``, the first seconds wait in a queue until there are enough of
+    them for a PSD, and are then searched too. ``seconds`` is how far back the filters reach.
+    """
+
+    def __init__(
+        self,
+        ifo: str,
+        settings: Settings,
+        seconds: float,
+        spectrum: Spectrum | None = None,
+        gates: Iterable[Span] = (),
+    ) -> None:
+        self.ifo, self.settings, self.fixed = ifo, settings, spectrum
+        cuts = [[ns_to_sample(edge, RATE) for edge in gate] for gate in gates]
+        self.cuts = np.array(cuts, dtype=np.int64).reshape(-1, 2)
+        self.resampler = Resampler()
+        self.tracker = PsdTracker()
+        self.history = History(seconds)
+        self.ledger = Ledger(ifo, 0)
+        self.queue: deque[Second] = deque()
+        self.epoch: _Epoch | None = None
+        self.next_index = 0
+        self.idle_from = 0  # the second from which a gap is too long to step through
+        self.end: int | None = None  # the stream's last sample, once it has ended
+
+    def push(self, block: StrainBlock) -> Iterator[Window]:
+        """Take a block, and yield the windows that it completes."""
+        if not self.resampler.rate:
+            self.ledger.reported = ns_to_sample(block.span.start_ns, RATE)
+        for second in self.resampler.push(block):
+            yield from self._accept(second)
+
+    def finish(self) -> Iterator[Window]:
+        """End the stream, and yield the windows still held."""
+        self.end = ns_to_sample(self.resampler.position_ns, RATE)
+        for second in self.resampler.finish():
+            self._enqueue(second)
+        yield from self._drain()
+
+    def _accept(self, second: Second) -> Iterator[Window]:
+        for index in range(self.next_index, min(second.index, self.idle_from)):
+            self._enqueue(Second.empty(index))
+            yield from self._drain()
+        self._enqueue(second)
+        yield from self._drain()
+
+    def _enqueue(self, second: Second) -> None:
+        self.next_index = second.index + 1
+        if second.present.any():
+            self.idle_from = self.next_index + LONGEST_GAP
+        if self.fixed is None:
+            self.tracker.add(second)
+        self.queue.append(second)
+
+    def _drain(self) -> Iterator[Window]:
+        while self.queue:
+            second = self.queue[0]
+            if self.epoch and self._outdates(self.epoch, second):
+                self._end_epoch(second)
+            if not self.epoch and second.present.any():
+                if self._warming_up():
+                    return
+                self._begin_epoch(second)
+            yield self._step(self.queue.popleft())
+
+    def _warming_up(self) -> bool:
+        return (
+            self.fixed is None
+            and self.end is None
+            and len(self.tracker.periodograms) < WARM_UP_SEGMENTS
+            and len(self.queue) < LONGEST_WARM_UP
+        )
+
+    def _outdates(self, epoch: _Epoch, second: Second) -> bool:
+        if second.index > epoch.last_data + LONGEST_GAP:
+            return True
+        if second.f_high != epoch.f_high and second.present.any():
+            return True
+        return self.fixed is None and (
+            epoch.loud_seconds >= LONGEST_GATE or has_collapsed(second, epoch.predictor.weights)
+        )
+
+    def _end_epoch(self, second: Second) -> None:
+        """Drop the PSD and the history. What the old epoch had yet to search counts as gated."""
+        self.ledger.gate(round((second.index - 1 + BLOCK_START) * RATE), second.start)
+        self.epoch, self.tracker = None, PsdTracker()
+        for waiting in self.queue:
+            self.tracker.add(waiting)
+
+    def _begin_epoch(self, second: Second) -> None:
+        predictor = self._new_predictor(second.f_high)
+        if predictor is None:
+            return
+        self.history.restart(second.start, predictor.weights)
+        self.epoch = _Epoch(
+            f_high=second.f_high,
+            predictor=predictor,
+            whitener=Whitener(self.settings.gate_threshold),
+            drift=DriftMeter(),
+            next_psd=self.next_index + PSD_INTERVAL,
+            last_data=second.index,
+        )
+        self._log_band(predictor)
+
+    def _new_predictor(self, f_high: float) -> Predictor | None:
+        spectrum = self.fixed or self.tracker.estimate(f_high)
+        if spectrum is None:
+            return None
+        self.ledger.spectrum = spectrum
+        return Predictor(spectrum, self.settings.f_low, f_high)
+
+    def _log_band(self, predictor: Predictor) -> None:
+        bands = [
+            f"{FREQUENCIES[a]:g} to {FREQUENCIES[b - 1]:g}" for a, b in runs(predictor.weights > 0)
+        ]
+        log.info("%s: the usable band is %s Hz", self.ifo, ", ".join(bands))
+
+    def _step(self, second: Second) -> Window:
+        self.ledger.enter(second, searched=self.epoch is not None)
+        if self.epoch:
+            self._follow_psd(self.epoch, second)
+            self._condition(self.epoch, second)
+        stop = second.index * RATE
+        block = stop - RATE + RATE // 16, stop + RATE // 4
+        active = self.epoch is not None and self.ledger.any_searched(*block)
+        report = self.ledger.report(stop if self.end is None else min(stop, self.end))
+        return Window(report, self.history if active else None)
+
+    def _follow_psd(self, epoch: _Epoch, second: Second) -> None:
+        if self.fixed is None and second.index >= epoch.next_psd and second.present.any():
+            epoch.next_psd = second.index + PSD_INTERVAL
+            if predictor := self._new_predictor(epoch.f_high):
+                epoch.drift.rescale(epoch.predictor.weights, predictor.weights)
+                epoch.predictor = predictor
+
+    def _condition(self, epoch: _Epoch, second: Second) -> None:
+        whitener, weights = epoch.whitener, epoch.predictor.weights
+        first, end = second.start - GATE_BEFORE, second.start + RATE
+        cuts = self.cuts[(self.cuts[:, 0] < end) & (self.cuts[:, 1] > first)].tolist()
+        cuts.append((first, whitener.gated_until))
+        variance = epoch.drift.variance
+        gates = whitener.push(second, epoch.predictor, self.history.gain / variance, cuts)
+        for start, stop in cuts + gates:
+            self.ledger.gate(max(start, first), min(stop, end))
+        white = whitener.white.read(first - RATE, first + RATE)
+        missing = np.isnan(white)
+        if self.fixed is None and not missing.any():
+            epoch.drift.add(white, weights)
+        holes = runs(missing[RATE:], first)
+        self.history.advance(second.index - 1, whitener.overwhitened, weights / variance, holes)
+        if second.present.any():
+            epoch.last_data = second.index
+            epoch.loud_seconds = epoch.loud_seconds + 1 if gates and missing.mean() > 0.5 else 0

@@ -1,0 +1,57 @@
+"""How the noise's level moves between one PSD and the next."""
+
+import statistics
+from collections import deque
+
+import numpy as np
+
+from streamchisq.conditioning.psd import periodogram
+from streamchisq.conditioning.resample import Second
+from streamchisq.model.arrays import Floats
+from streamchisq.model.grid import BINS, FREQUENCIES, RATE
+
+HISTORY = 12  # seconds
+COLLAPSE = 1 / 16  # below this share of the PSD, the PSD no longer describes the strain
+_WINDOW = np.sin(np.pi * np.arange(2 * RATE) / (2 * RATE)) ** 2
+_CHIRP_POWER = np.maximum(FREQUENCIES, 1) ** (-7 / 3)
+_CLIP = 6.0
+_CLIPPED_MEAN = 1 - _CLIP / np.expm1(_CLIP)  # of a unit exponential, under _CLIP
+
+
+class DriftMeter:
+    """The recent variance of a typical filter's output, as a share of what the PSD predicts."""
+
+    def __init__(self) -> None:
+        self.recent = deque([1.0] * HISTORY, maxlen=HISTORY)
+
+    def add(self, white: Floats, weights: Floats) -> None:
+        """Measure two unbroken seconds of white strain, leaving out the bins a chirp fills."""
+        power = periodogram(white, _WINDOW)[:BINS] * (RATE / 2)
+        typical = weights * _CHIRP_POWER
+        strong = np.sort(power[typical > 0.02 * typical.max()])
+        level = strong[len(strong) // 2] / np.log(2)
+        typical = np.where(power <= _CLIP * level, typical, 0)
+        self.recent.append(float(power @ typical / typical.sum() / _CLIPPED_MEAN))
+
+    def rescale(self, old: Floats, new: Floats) -> None:
+        """Carry the measurements over from one PSD's weights to the next's."""
+        both = (old > 0) & (new > 0)
+        if both.any():
+            typical = new[both] * _CHIRP_POWER[both]
+            change = float(typical @ (new[both] / old[both]) / typical.sum())
+            self.recent = deque((value * change for value in self.recent), maxlen=HISTORY)
+
+    @property
+    def variance(self) -> float:
+        """The mean over recent seconds, without those that a glitch or a merger made loud."""
+        limit = 1.5 * statistics.median(self.recent)
+        return max(statistics.fmean(v for v in self.recent if v <= limit), COLLAPSE)
+
+
+def has_collapsed(second: Second, weights: Floats) -> bool:
+    """Tell whether a second is far quieter than the PSD whose inverse is ``weights``."""
+    if np.isnan(second.samples).any():
+        return False
+    ratios = periodogram(second.samples, _WINDOW[::2])[: BINS // 2] * weights[::2]
+    ratios = np.sort(ratios[weights[::2] > 0])
+    return bool(ratios[len(ratios) // 2] < COLLAPSE * np.log(2))

@@ -1,0 +1,83 @@
+"""What the filters read: the recent past of one detector, in the frequency domain."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamchisq.conditioning.prediction import ORDER
+from streamchisq.conditioning.ring import Ring
+from streamchisq.model.arrays import Floats
+from streamchisq.model.grid import BINS, FRAME_START, RATE
+from streamchisq.runtime.lanes import LANES, aligned_zeros
+
+SETTLE_BEFORE, SETTLE_AFTER = 0.01, 0.04
+"""Whitening is blind for about this many seconds on each side of a hole."""
+_UNFINISHED = 2 * (ORDER // RATE) + 4  # the newest frames, which the next second changes
+
+
+class History:
+    """Rings that reach back over the longest template.
+
+    Attributes
+    ----------
+    second
+        The GPS second whose end times can be searched now. Strain is in up to two seconds later.
+    frames
+        ``[frame % size, real or imaginary, bin]``: spectra of over-whitened strain, scaled so
+        that z = Σ frame × conj(h) / √(Σ |h|² × weights).
+    weights
+        ``[second % size, bin]``: ``unit`` / PSD, with the PSD that each second was whitened by.
+    unit
+        A typical PSD value. Dividing it out keeps everything within the range of float32.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = math.ceil(seconds) + 8
+        size = 1 << (self.seconds - 1).bit_length()
+        # The padding keeps one bin of successive frames out of one set of the processor's cache.
+        self.frames = aligned_zeros((2 * size, 2, BINS + LANES))
+        self.weights = aligned_zeros((size, BINS))
+        self.second = 0
+        self.unit = 1.0
+        self.missing: list[tuple[int, int]] = []
+
+    def restart(self, sample: int, weights: Floats) -> None:
+        """Forget everything before ``sample``, and take the unit from a new PSD's inverse."""
+        self.unit = 1 / weights.max()
+        self.frames[:] = 0
+        self.weights[:] = weights * self.unit
+        self.missing = [(sample - 2 * self.seconds * RATE, sample)]
+
+    @property
+    def gain(self) -> float:
+        """The factor that gives the transposed whitening filter's output the frames' scale."""
+        return math.sqrt(self.unit / 2)
+
+    def advance(
+        self, second: int, overwhitened: Ring, weights: Floats, missing: list[tuple[int, int]]
+    ) -> None:
+        """Take in the GPS second ``second + 1``, with its inverse PSD and its missing samples."""
+        self.second = second
+        numbers = np.arange(2 * second - _UNFINISHED + 1, 2 * second + 1)
+        start = int(numbers[0]) * RATE // 2 + round(FRAME_START * RATE)
+        strain = overwhitened.read(start, start + (_UNFINISHED + 3) * RATE // 2)
+        frames = sliding_window_view(strain.astype(np.float32), 2 * RATE)[:: RATE // 2]
+        spectra = np.fft.rfft(frames)[:, :BINS]
+        self.frames[numbers % len(self.frames), 0, :BINS] = spectra.real
+        self.frames[numbers % len(self.frames), 1, :BINS] = spectra.imag
+        self.weights[(second + 1) % len(self.weights)] = weights * self.unit
+        for first, stop in missing:
+            if (
+                self.missing
+                and first - self.missing[-1][1] <= (SETTLE_BEFORE + SETTLE_AFTER) * RATE
+            ):
+                first = self.missing.pop()[0]
+            self.missing.append((first, stop))
+        while self.missing and self.missing[0][1] < (second - self.seconds) * RATE:
+            del self.missing[0]
+
+    def holes(self) -> Floats:
+        """Return the start and end of each gap or gate in order, in seconds after ``second``."""
+        samples = np.array(self.missing, dtype=np.int64).reshape(-1, 2) - self.second * RATE
+        return samples / RATE + [-SETTLE_BEFORE, SETTLE_AFTER]

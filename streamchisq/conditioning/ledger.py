@@ -1,0 +1,75 @@
+"""The account of which times were searched, skipped and gated."""
+
+import logging
+
+import numpy as np
+
+from streamchisq.conditioning.resample import Second
+from streamchisq.conditioning.ring import Ring, runs
+from streamchisq.model.clock import Span, format_gps, sample_to_ns
+from streamchisq.model.grid import RATE
+from streamchisq.model.report import Report, Skipped
+from streamchisq.model.spectrum import Spectrum
+
+log = logging.getLogger(__name__)
+
+_NO_DATA, _NO_PSD, _SEARCHED, _GATED = range(4)
+_REASONS = {_NO_DATA: "no data", _NO_PSD: "too little data for a PSD"}
+
+
+class Ledger:
+    """Keeps each recent sample's state, and writes it into reports that follow one another."""
+
+    def __init__(self, ifo: str, start: int) -> None:
+        self.ifo = ifo
+        self.reported = start
+        self.states = Ring(4 * RATE, _NO_DATA)
+        self.spectrum: Spectrum | None = None  # one that the next report announces
+        self.skipping: Skipped | None = None
+
+    def enter(self, second: Second, searched: bool) -> None:
+        """Note the samples that a second has."""
+        state = _SEARCHED if searched else _NO_PSD
+        self.states.write(second.start, np.where(second.present, state, _NO_DATA))
+
+    def gate(self, start: int, stop: int) -> None:
+        """Note a gate over samples already entered."""
+        if start < stop:
+            states = self.states.read(start, stop)
+            self.states.write(start, np.where(states == _SEARCHED, _GATED, states))
+
+    def any_searched(self, start: int, stop: int) -> bool:
+        """Tell whether any of these samples is to be searched."""
+        return bool((self.states.read(start, stop) >= _SEARCHED).any())
+
+    def report(self, stop: int) -> Report:
+        """Report up to a sample. Only its last second can have held data."""
+        start, stop = self.reported, max(stop, self.reported)
+        first = max(start, stop - RATE)
+        states = self.states.read(first, stop)
+        self.reported = stop
+        skipped = [(start, first, _NO_DATA)] if start < first else []
+        skipped += [(*run, state) for state in _REASONS for run in runs(states == state, first)]
+        report = Report(
+            self.ifo,
+            _span(start, stop),
+            searched=tuple(_span(*run) for run in runs(states >= _SEARCHED, first)),
+            skipped=tuple(Skipped(_span(a, b), _REASONS[why]) for a, b, why in sorted(skipped)),
+            gates=tuple(_span(*run) for run in runs(states == _GATED, first)),
+            spectrum=self.spectrum if start < stop else None,
+        )
+        if start < stop:
+            self.spectrum = None
+        for skip in report.skipped:
+            self._log_once(skip)
+        return report
+
+    def _log_once(self, skip: Skipped) -> None:
+        last, self.skipping = self.skipping, skip
+        if last is None or (last.span.end_ns, last.reason) != (skip.span.start_ns, skip.reason):
+            time = format_gps(skip.span.start_ns, 3)
+            log.warning("%s: gap from GPS %s (%s)", self.ifo, time, skip.reason)
+
+
+def _span(start: int, stop: int) -> Span:
+    return Span(sample_to_ns(start, RATE), sample_to_ns(stop, RATE))

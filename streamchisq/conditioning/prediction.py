@@ -1,0 +1,147 @@
+"""Whitening by linear prediction.
+
+The error in predicting a sample from the ``ORDER`` before it is white, and the filter that gives
+it is causal and of minimum phase. After a hole fewer samples are known, and the predictor of that
+lower order takes over. So the output is white from the first sample on: no spectral line leaks at
+the edge of a gap or a gate, and nothing in the hole can ring.
+"""
+
+import numpy as np
+
+from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.errors import InputError
+from streamchisq.model.grid import BINS, FREQUENCIES, RATE
+from streamchisq.model.spectrum import Spectrum
+from streamchisq.runtime.kernels import kernel, step
+
+ORDER = 2 * RATE
+FFT_SIZE = 4 * RATE  # holds the filter and over a second of samples
+_FINE = 8  # the PSD is read on a grid this many times finer than the engine's bins
+_DYNAMIC_RANGE = 1e12  # in power; more than this is lost to rounding in the recursion
+_WALL_SLOPE = 48
+
+
+class Predictor:
+    """The whitening filters of every order for one PSD, in the band of a search.
+
+    Attributes
+    ----------
+    weights
+        1 / PSD as the filter realises it, averaged over each of the engine's bins, and zero
+        outside the usable band.
+    """
+
+    def __init__(self, spectrum: Spectrum, f_low: float, f_high: float) -> None:
+        frequencies = np.fft.rfftfreq(2 * BINS * _FINE, 1 / RATE)
+        usable = spectrum.usable(frequencies) & (frequencies <= f_high)
+        if (usable & (frequencies >= f_low)).sum() < 4 * _FINE:
+            raise InputError(f"the PSD has no usable band between {f_low:g} and {f_high:g} Hz")
+        psd = _full_band(spectrum, frequencies, usable, f_low)
+        level = psd.min()
+        self.reflections, self.gains = np.zeros(ORDER + 1), np.empty(ORDER + 1)
+        taps = np.zeros(ORDER + 1)
+        autocorrelation = np.fft.irfft(psd / level)[: ORDER + 1].copy()
+        _levinson(autocorrelation, self.reflections, self.gains, taps, np.zeros(ORDER + 1))
+        self.gains /= np.sqrt(level * RATE / 2)
+        taps *= self.gains[-1]
+        self.response = np.fft.rfft(taps, FFT_SIZE)
+        inverse = np.abs(np.fft.rfft(taps, 2 * BINS * _FINE)) ** 2 * (RATE / 2)
+        self.weights = np.where(_per_bin(usable) > 0.5, _per_bin(inverse), 0)
+        self.weights[: int(np.searchsorted(FREQUENCIES, f_low - 0.25))] = 0
+
+    def whiten(self, samples: Floats, known: int) -> Floats:
+        """Whiten all but the first ``known`` samples, which are their unbroken past."""
+        if len(samples) > ORDER:
+            white = np.fft.irfft(np.fft.rfft(samples, FFT_SIZE) * self.response)[: len(samples)]
+        else:
+            white = np.empty(len(samples))
+        if known < ORDER:
+            _start_up(self.reflections, self.gains, samples[:ORDER], white, known, False)
+        return white[known:]
+
+    def transpose(self, white: Floats, known: int) -> Floats:
+        """Apply the transpose of `whiten`: the same filters, backwards in time.
+
+        Returns these white samples' part of the over-whitened strain, from ``known`` samples
+        before the first of them.
+        """
+        padded = np.concatenate([np.zeros(known), white])
+        result = np.zeros(len(padded))
+        if len(padded) > ORDER:
+            steady = np.concatenate([np.zeros(ORDER), padded[ORDER:]])
+            spectrum = np.fft.rfft(steady, FFT_SIZE) * self.response.conj()
+            result = np.fft.irfft(spectrum)[: len(padded)]
+        if known < ORDER:
+            _start_up(self.reflections, self.gains, result[:ORDER], padded, known, True)
+        return result
+
+
+def _per_bin(fine: Array) -> Floats:
+    return np.roll(fine[:-1], _FINE // 2).reshape(BINS, _FINE).mean(axis=1)
+
+
+def _full_band(spectrum: Spectrum, frequencies: Floats, usable: Array, f_low: float) -> Floats:
+    """Extend a PSD to all frequencies, with a steep wall below the band as a high-pass."""
+    psd = spectrum.bridged(frequencies)
+    band = np.flatnonzero(usable & (frequencies >= 0.8 * f_low))
+    first, last = band[0], band[-1]
+    least = psd[band].min()
+    wall = psd[first] * (frequencies[first] / np.maximum(frequencies[:first], 1)) ** _WALL_SLOPE
+    psd[:first] = np.maximum(psd[:first], wall)
+    psd[last:] = np.maximum(psd[last:], np.median(psd[band[-len(band) // 8 :]]))
+    return np.clip(psd, least, least * _DYNAMIC_RANGE)
+
+
+@step
+def _raise_order(taps: Floats, backward: Floats, order: int, reflection: float) -> None:
+    """Step a predictor up to ``order``. ``backward`` ends with the same taps, reversed."""
+    ahead, behind = taps[: order + 1], backward[len(backward) - order - 1 :]
+    for i in range(order + 1):
+        tap, mirrored = ahead[i], behind[i]
+        ahead[i], behind[i] = tap + reflection * mirrored, mirrored + reflection * tap
+
+
+@step
+def _dot(first: Floats, second: Floats) -> float:
+    value = 0.0
+    for i in range(len(first)):
+        value += first[i] * second[i]
+    return value
+
+
+@kernel
+def _levinson(
+    autocorrelation: Floats, reflections: Floats, gains: Floats, taps: Floats, backward: Floats
+) -> None:
+    """Fill in each order's reflection coefficient and 1 / rms error, and the last one's taps."""
+    taps[0] = backward[ORDER] = 1.0
+    error = autocorrelation[0]
+    gains[0] = error**-0.5
+    for order in range(1, ORDER + 1):
+        reflection = -_dot(backward[ORDER - order + 1 :], autocorrelation[1:]) / error
+        if abs(reflection) < 1:
+            reflections[order] = reflection
+            error *= 1 - reflection**2
+        _raise_order(taps, backward, order, reflections[order])
+        gains[order] = error**-0.5
+
+
+@kernel
+def _start_up(
+    reflections: Floats, gains: Floats, samples: Floats, white: Floats, first: int, transpose: bool
+) -> None:
+    """Whiten sample n, from ``first`` on, with the predictor of order n; or add the transpose."""
+    taps, backward = np.zeros(ORDER + 1), np.zeros(ORDER + 1)
+    taps[0] = backward[ORDER] = 1.0
+    for n in range(len(samples)):
+        if n:
+            _raise_order(taps, backward, n, reflections[n])
+        if n < first:
+            continue
+        row = backward[ORDER - n :]
+        if transpose:
+            weight = white[n] * gains[n]
+            for i in range(n + 1):
+                samples[i] += weight * row[i]
+        else:
+            white[n] = gains[n] * _dot(row, samples)

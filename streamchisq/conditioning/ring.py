@@ -1,0 +1,43 @@
+"""A ring buffer on an integer clock."""
+
+import numpy as np
+
+from streamchisq.model.arrays import Array
+
+
+class Ring:
+    """The newest ``size`` samples of an endless series, addressed by their sample numbers."""
+
+    def __init__(self, size: int, fill: float = 0.0) -> None:
+        self.values = np.full(size, fill)
+
+    def read(self, start: int, stop: int) -> Array:
+        """Copy out the samples from ``start`` up to ``stop``."""
+        return np.concatenate([self.values[part] for part in self._parts(start, stop)])
+
+    def write(self, start: int, samples: Array) -> None:
+        """Replace the samples from ``start`` on."""
+        first, wrapped = self._parts(start, start + len(samples))
+        split = first.stop - first.start
+        self.values[first], self.values[wrapped] = samples[:split], samples[split:]
+
+    def fill(self, start: int, stop: int, value: float) -> None:
+        """Give the samples from ``start`` up to ``stop`` one value."""
+        for part in self._parts(start, stop):
+            self.values[part] = value
+
+    def _parts(self, start: int, stop: int) -> tuple[slice, slice]:
+        size = len(self.values)
+        if not 0 <= stop - start <= size:
+            raise IndexError(f"{stop - start} samples do not fit a ring of {size}")
+        first = start % size
+        last = first + stop - start
+        return slice(first, min(last, size)), slice(0, max(last - size, 0))
+
+
+def runs(mask: Array, offset: int = 0) -> list[tuple[int, int]]:
+    """List the start and stop of each stretch of true values, counted from ``offset``."""
+    if mask.all():
+        return [(offset, offset + len(mask))] if len(mask) else []
+    edges = (np.flatnonzero(np.diff(mask, prepend=False, append=False)) + offset).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -1,0 +1,136 @@
+"""A prepared bank at work: every template on one window, on several threads."""
+
+import logging
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from streamchisq.engine.kernel import Cuts, measure, search_groups
+from streamchisq.engine.peaks import MOST_PEAKS
+from streamchisq.engine.veto import Veto
+from streamchisq.engine.workspace import MAX_CHISQ_BINS, Frame, Workspace, new_workspace
+from streamchisq.model.arrays import Array, Complexes, Floats
+from streamchisq.model.bank import Bank
+from streamchisq.model.clock import NS
+from streamchisq.model.errors import InputError, choose
+from streamchisq.model.grid import BIN_WIDTH
+from streamchisq.model.report import TRIGGER, joined
+from streamchisq.model.settings import Settings
+from streamchisq.stats.band_rules import BAND_RULES
+from streamchisq.templates.layout import GROUP_ROWS, Filters
+
+log = logging.getLogger(__name__)
+
+MAX_THREADS = 1024
+_TASK_ROWS = 2048  # enough that calling the kernel costs nothing, and few enough to share out
+
+
+def thread_count(threads: int | None) -> int:
+    """Check a number of threads. None means one for each core that this process may use."""
+    if threads is None:
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    if not 1 <= threads <= MAX_THREADS:
+        raise InputError(f"threads is {threads}, but it must be from 1 to {MAX_THREADS}")
+    return threads
+
+
+def bands_wanted(bank: Bank, settings: Settings) -> Array:
+    """Return the number of χ² bands for each of a bank's templates."""
+    if isinstance(settings.chisq_bins, str):
+        rule = choose("chisq_bins", settings.chisq_bins, BAND_RULES)
+        bands = rule(bank.mass1, bank.mass2, bank.spin1z, bank.spin2z)
+    else:
+        bands = np.full(len(bank), float(settings.chisq_bins))
+    if bands.max() > MAX_CHISQ_BINS:
+        log.warning("lowering the number of χ² bands from %d to %d", bands.max(), MAX_CHISQ_BINS)
+    return np.minimum(bands, MAX_CHISQ_BINS).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One template's statistics at one time."""
+
+    z: complex
+    chisq: float
+    band_snrs: Complexes
+    shares: Floats
+    band_edges: Floats
+    """In Hz, one more than there are bands."""
+    series: Complexes
+    """z at 1024 samples a second, from ``SERIES_START`` seconds after the window's second."""
+
+
+class FilterBank:
+    """Searches windows. It keeps nothing between them, so detectors can take turns with it."""
+
+    def __init__(self, filters: Filters, bands: Array, settings: Settings, threads: int) -> None:
+        self.filters, self.settings = filters, settings
+        self.cuts = Cuts(float(settings.snr_threshold), settings.screen, bands[filters.template_id])
+        self.veto = Veto(settings)
+        self.tasks = _tasks(filters.group_start, threads)
+        room = (_TASK_ROWS + GROUP_ROWS) * MOST_PEAKS
+        self.scratch = [
+            (new_workspace(), np.zeros(room, TRIGGER)) for _ in range(min(threads, len(self.tasks)))
+        ]
+        self.pool = ThreadPoolExecutor(threads, "filter")
+
+    def peaks(self, frame: Frame) -> Array:
+        """Return the triggers in a window's block, in no particular order and not yet judged."""
+        tasks = iter(self.tasks)
+        others = [self.pool.submit(self._work, frame, tasks, *own) for own in self.scratch[1:]]
+        found = self._work(frame, tasks, *self.scratch[0])
+        return joined(found + [part for other in others for part in other.result()])
+
+    def _work(
+        self, frame: Frame, tasks: Iterator[tuple[int, int]], work: Workspace, out: Array
+    ) -> list[Array]:
+        return [
+            joined([out[: search_groups(self.filters, first, stop, frame, self.cuts, work, out)]])
+            for first, stop in tasks
+        ]
+
+    def measure(self, frame: Frame, template_id: int, time_ns: int) -> Measurement:
+        """Measure a template at any time in a window's second or block, peak or not."""
+        row = int(np.flatnonzero(self.filters.template_id == template_id)[0])
+        group = int(np.searchsorted(self.filters.group_start, row, "right")) - 1
+        work, time = self.scratch[0][0], (time_ns - frame.second * NS) / NS
+        z, chisq, bands, norm = measure(
+            self.filters, group, row, frame, time, self.cuts.bands[row], work
+        )
+        return Measurement(
+            z,
+            chisq,
+            work.band_snrs[:bands].copy(),
+            work.shares[:bands].copy(),
+            np.maximum(work.edges[: bands + 1] - 0.5, 0) * BIN_WIDTH,
+            work.pairs_out.view(np.complex64).astype(complex) / (norm or np.inf),
+        )
+
+    def close(self) -> None:
+        """Stop the threads."""
+        self.pool.shutdown()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _tasks(group_start: Array, threads: int) -> list[tuple[int, int]]:
+    """Split the groups into runs that shrink towards the end, so that threads finish together."""
+    tasks, first = [], 0
+    while first < len(group_start) - 1:
+        left = group_start[-1] - group_start[first]
+        rows = min(_TASK_ROWS, left if threads == 1 else max(left // (2 * threads), 128))
+        stop = min(
+            int(np.searchsorted(group_start, group_start[first] + rows)), len(group_start) - 1
+        )
+        tasks.append((first, stop))
+        first = stop
+    return tasks

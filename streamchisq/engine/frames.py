@@ -1,0 +1,40 @@
+"""A detector's history, in the form that kernels take."""
+
+import numpy as np
+
+from streamchisq.conditioning.history import History
+from streamchisq.engine.workspace import SAMPLES, Frame
+from streamchisq.model.arrays import Array
+from streamchisq.model.grid import BAND_BINS, BINS, BLOCK_START, FRAME_START
+from streamchisq.templates.layout import SCREEN_BINS, SCREEN_FIRST, TILT
+
+_TILT = TILT.astype(np.float32)
+_HIGH = slice(SCREEN_FIRST + SCREEN_BINS, BAND_BINS)
+_BURST = SAMPLES // 32  # about as long as a chirp takes to cross the high band
+_AROUND_BLOCK = round((BLOCK_START - FRAME_START - 0.125) * SAMPLES) + np.arange(5 * SAMPLES // 4)
+_NOISE_DEVIATIONS = 6.0
+
+
+def frame_of(history: History) -> Frame:
+    """Describe the window that a history has reached."""
+    weights = history.weights[(history.second + 1) % len(history.weights)]
+    newest = history.frames[2 * history.second % len(history.frames)]
+    return Frame(
+        history.second,
+        history.frames,
+        history.weights,
+        history.holes(),
+        _TILT * (weights > 0),
+        float(history.unit),
+        _high_excess(newest[0, _HIGH] + 1j * newest[1, _HIGH], weights[_HIGH]),
+    )
+
+
+def _high_excess(spectrum: Array, weights: Array) -> float:
+    """Find the loudest burst above the screen's band, where the screen assumes only noise."""
+    used = weights > 0
+    white = np.fft.ifft(used * spectrum / np.sqrt(np.where(used, weights, 1)), BINS)[_AROUND_BLOCK]
+    energy = np.cumsum(white.real.astype(float) ** 2 + white.imag.astype(float) ** 2) * BINS
+    expected = 2 * used.sum() * _BURST / BINS
+    excess = (energy[_BURST:] - energy[:-_BURST]).max() - expected
+    return float(np.sqrt(excess)) if excess > _NOISE_DEVIATIONS * np.sqrt(2 * expected) else 0.0

@@ -1,0 +1,129 @@
+"""The kernels that Python calls: search groups of templates, or measure one at a given time."""
+
+import math
+from typing import NamedTuple
+
+from streamchisq.engine.bands import band_snrs, cut_holes, expect_power, meets_holes, split_bands
+from streamchisq.engine.dechirp import dechirp, weigh
+from streamchisq.engine.peaks import FIRST_TILE, STOP_TILE, multiply, peak_in, scan
+from streamchisq.engine.screen import LEAST_NORM, LEAST_SHARE, begin_screen, screen, set_limits
+from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
+from streamchisq.model.arrays import Array
+from streamchisq.model.clock import NS
+from streamchisq.model.grid import BLOCK_START, LEAD
+from streamchisq.runtime.kernels import kernel, step
+from streamchisq.runtime.lanes import LANES, lowest_bit
+from streamchisq.templates.layout import Filters
+
+SERIES_START = BLOCK_START - LEAD
+"""The time of the SNR series' first sample, in seconds after the window's second."""
+_BETWEEN_SAMPLES = 0.8**2  # a peak's nearest sample keeps at least this much of its |z|²
+_ROUGH = 0.96**2  # and the parabola's estimate this much
+
+
+class Cuts(NamedTuple):
+    """The settings that kernels need."""
+
+    threshold: float
+    screen: bool
+    bands: Array
+    """``[row]``: the number of bands wanted."""
+
+
+@kernel
+def search_groups(
+    filters: Filters, first: int, stop: int, frame: Frame, cuts: Cuts, work: Workspace, out: Array
+) -> int:
+    """Write the peaks of some groups in one block to ``out``, and return how many there are."""
+    count = 0
+    for group in range(first, stop):
+        count = _search_group(filters, group, frame, cuts, work, out, count)
+    return count
+
+
+@step
+def _search_group(
+    filters: Filters, group: int, frame: Frame, cuts: Cuts, work: Workspace, out: Array, count: int
+) -> int:
+    reference = filters.group_reference[group]
+    dechirp(filters, reference, frame, work)
+    weigh(filters, reference, frame, work)
+    begin_screen(work)
+    for first in range(filters.group_start[group], filters.group_start[group + 1], LANES):
+        set_limits(filters, first // LANES, frame, cuts.threshold, work)
+        picked = screen(filters, first // LANES, work) if cuts.screen else (1 << LANES) - 1
+        while picked:
+            lane = lowest_bit(picked)
+            picked &= picked - 1
+            limit = cuts.threshold**2 * work.limits[LEAST_NORM, lane]
+            multiply(filters, first + lane, work)
+            if scan(_BETWEEN_SAMPLES * limit, work):
+                count = _report(
+                    filters, reference, first + lane, frame, cuts, limit, work, out, count
+                )
+    return count
+
+
+@step
+def _report(
+    filters: Filters,
+    reference: int,
+    row: int,
+    frame: Frame,
+    cuts: Cuts,
+    limit: float,
+    work: Workspace,
+    out: Array,
+    count: int,
+) -> int:
+    """Measure each peak of one template, and write those over the threshold."""
+    holes = meets_holes(filters, reference, frame)
+    bands, sigmasq, whole = 0, 0.0, 0.0
+    for tile in range(FIRST_TILE, STOP_TILE):
+        if work.tile_loudness[tile] == 0:
+            continue
+        sample, loudness = peak_in(tile, work)
+        if loudness <= _ROUGH * limit:
+            continue
+        time = SERIES_START + sample / SAMPLES
+        if holes or not bands:
+            whole = expect_power(filters, row, work)
+            if holes:
+                cut_holes(filters, reference, row, frame, time, work)
+            bands, sigmasq = split_bands(cuts.bands[row], work)
+        if bands < 2 or sigmasq < LEAST_SHARE * whole:
+            continue
+        z, chisq = band_snrs(sample, bands, sigmasq, work)
+        snr = math.sqrt(z.real**2 + z.imag**2)
+        if snr >= cuts.threshold:
+            trigger = out[count]
+            trigger.end_time_ns = frame.second * NS + round(time * NS)
+            trigger.template_id = filters.template_id[row]
+            trigger.template_duration = filters.duration[row]
+            trigger.snr, trigger.coa_phase = snr, math.atan2(z.imag, z.real)
+            trigger.chisq, trigger.chisq_dof = chisq, 2 * bands - 2
+            trigger.sigmasq = 2 * sigmasq * filters.amplitude[row] ** 2 / frame.unit
+            count += 1
+    return count
+
+
+@kernel
+def measure(
+    filters: Filters, group: int, row: int, frame: Frame, time: float, wanted: int, work: Workspace
+) -> tuple[complex, float, int, float]:
+    """Return z, χ², the number of bands and the norm at a time after the window's second.
+
+    The bands and the SNR series, not normalised, are left in the workspace.
+    """
+    reference = filters.group_reference[group]
+    dechirp(filters, reference, frame, work)
+    weigh(filters, reference, frame, work)
+    multiply(filters, row, work)
+    scan(math.inf, work)
+    expect_power(filters, row, work)
+    cut_holes(filters, reference, row, frame, time, work)
+    bands, sigmasq = split_bands(wanted, work)
+    if not bands:
+        return 0j, 0.0, 0, 0.0
+    z, chisq = band_snrs((time - SERIES_START) * SAMPLES, bands, sigmasq, work)
+    return z, chisq, bands, math.sqrt(sigmasq)

@@ -1,0 +1,1 @@
+"""Compiling kernels, and keeping on disk what is slow to make."""

@@ -1,0 +1,79 @@
+"""Decorators that compile with numba, with a disk cache that notices staleness and damage.
+
+Numba's own cache looks only at the file that defines a function, not at those it calls, and
+hands damaged machine code to the linker. Here the stamp covers every source of kernels, and
+each entry has a checksum.
+"""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from streamchisq.runtime.cache import cache_folder, optional_caching, source_digest
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered and fused, so that they vectorise. NaNs and infinities keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+}
+
+
+@functools.cache
+def _stamp() -> str:
+    return source_digest("model/grid.py", "runtime/*.py", "conditioning/*.py", "engine/*.py")
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # damage can raise anything
+            return {}
+
+    def _checksum(self, name: str) -> tuple[Path, bytes]:
+        path = Path(self._data_path(name))
+        return path.with_suffix(".sha256"), hashlib.sha256(path.read_bytes()).digest()
+
+    def _load_data(self, name: str) -> Any:
+        path, digest = self._checksum(name)
+        return super()._load_data(name) if path.read_bytes() == digest else None
+
+    def _save_data(self, name: str, data: Any) -> None:
+        super()._save_data(name, data)
+        path, digest = self._checksum(name)
+        path.write_bytes(digest)
+
+    def save(self, key: Any, data: Any) -> None:
+        with optional_caching("compiled kernels"):
+            Path(self._cache_path).mkdir(parents=True, exist_ok=True)
+            super().save(key, data)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It runs without the global interpreter lock."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # numba found no folder to write to
+        cache = FunctionCache(function)
+        name = f"{function.__module__}.{function.__name__}"
+        folder = cache_folder() / "kernels" / _stamp()
+        cache._cache_file = _CheckedFiles(str(folder), name, _stamp())
+        compiled._cache = cache
+    return cast(F, compiled)
+
+
+def step(function: F) -> F:
+    """Compile a part of a kernel. It must allocate nothing.
+
+    Leaving out numba's reference counts saves two atomic operations for each array in a call,
+    which threads that share an array would fight over.
+    """
+    return cast(F, numba.njit(_nrt=False, **_OPTIONS)(function))

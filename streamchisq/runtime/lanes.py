@@ -1,0 +1,191 @@
+"""Sixteen float32 lanes as one value inside a kernel, with ``+``, ``-`` and ``*``.
+
+The compiler turns each operation into one AVX-512 instruction, two AVX2 ones, or four of SSE or
+NEON, so the kernels are vectorised whatever their loops look like. Indices count elements of the
+flattened, C-ordered array, and are not checked.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from streamchisq.model.arrays import Array
+
+LANES = 16
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INT32 = ir.IntType(32)
+FLAGS = ("contract", "nsz")
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, VECTOR)
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float32) -> Array:
+    """Make an array that starts on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def emit_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    """Emit the address of one element of an array."""
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+
+
+def emit_load(builder: Any, pointer: Any, dtype: Any, offset: int = 0) -> Any:
+    """Emit a load of 16 floats or signed integers, as floats."""
+    is_float = isinstance(dtype, types.Float)
+    vector = VECTOR if is_float else ir.VectorType(ir.IntType(dtype.bitwidth), LANES)
+    address = builder.bitcast(builder.gep(pointer, [_INT32(offset)]), vector.as_pointer())
+    value = builder.load(address, align=1)
+    return value if is_float else builder.sitofp(value, VECTOR)
+
+
+def emit_store(builder: Any, pointer: Any, value: Any, offset: int = 0) -> None:
+    """Emit a store of 16 floats."""
+    address = builder.bitcast(builder.gep(pointer, [_INT32(offset)]), VECTOR.as_pointer())
+    builder.store(value, address, align=1)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT32, LANES), list(order))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def emit_splat(builder: Any, value: Any) -> Any:
+    """Emit a vector with one float in every lane."""
+    single = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), value, _INT32(0))
+    return _shuffle(builder, single, single, [0] * LANES)
+
+
+def emit_greater(builder: Any, first: Any, second: Any) -> Any:
+    """Emit an integer whose bit i tells whether ``first`` exceeds ``second`` in lane i."""
+    bits = builder.bitcast(builder.fcmp_ordered(">", first, second), ir.IntType(LANES))
+    return builder.zext(bits, cgutils.intp_t)
+
+
+def _emit_maximum(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read 16 elements of a float32 or signed integer array."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return emit_load(builder, emit_pointer(context, builder, array, *args), array.dtype)
+
+    return lanes(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write 16 elements of a float32 array."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        emit_store(builder, emit_pointer(context, builder, array, *args[:2]), args[2])
+
+    return types.none(array, types.intp, lanes), emit
+
+
+@intrinsic
+def load_pairs(_: Any, array: Any, index: Any) -> Any:
+    """Read 32 floats as the real and the imaginary parts of 16 interleaved complex numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = emit_pointer(context, builder, array, *args)
+        halves = [emit_load(builder, pointer, array.dtype, at) for at in (0, LANES)]
+        parts = [_shuffle(builder, halves[0], halves[1], range(i, 2 * LANES, 2)) for i in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(lanes, 2)(array, types.intp), emit
+
+
+@intrinsic
+def store_pairs(_: Any, array: Any, index: Any, real: Any, imaginary: Any) -> Any:
+    """Write 16 complex numbers as 32 interleaved floats."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        pointer = emit_pointer(context, builder, array, *args[:2])
+        order = [lane + part for lane in range(LANES) for part in (0, LANES)]
+        for at in (0, LANES):
+            half = _shuffle(builder, args[2], args[3], order[at : at + LANES])
+            emit_store(builder, pointer, half, at)
+
+    return types.none(array, types.intp, lanes, lanes), emit
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """Put one number in every lane."""
+    return lanes(types.float32), lambda _c, builder, _s, args: emit_splat(builder, args[0])
+
+
+@intrinsic
+def maximum(_: Any, first: Any, second: Any) -> Any:
+    """Take the larger in each lane."""
+    return lanes(lanes, lanes), lambda _c, builder, _s, args: _emit_maximum(builder, *args)
+
+
+@intrinsic
+def greater(_: Any, first: Any, second: Any) -> Any:
+    """Compare in each lane, and return the answers as the bits of an integer."""
+    return types.intp(lanes, lanes), lambda _c, builder, _s, args: emit_greater(builder, *args)
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the position of an integer's lowest set bit."""
+    return types.intp(types.intp), lambda _c, b, _s, args: b.cttz(args[0], cgutils.true_bit)
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        value = args[0]
+        for width in (8, 4, 2, 1):
+            upper = _shuffle(builder, value, value, [i % width + width for i in range(LANES)])
+            value = combine(builder, value, upper)
+        return builder.extract_element(value, _INT32(0))
+
+    return intrinsic(lambda _, value: (types.float32(lanes), emit))
+
+
+total = _reduction(ir.IRBuilder.fadd)
+"""Add up the lanes."""
+largest = _reduction(_emit_maximum)
+"""Take the largest lane."""
+
+
+def _define(operators: tuple[Callable[..., Any], ...], instruction: Callable[..., Any]) -> None:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return instruction(builder, *args, flags=FLAGS)
+
+    def typer(first: Any, second: Any) -> Any:
+        return lanes if first == second == lanes else None
+
+    for function in operators:
+        type_callable(function)(lambda _context: typer)
+        lower_builtin(function, lanes, lanes)(emit)
+
+
+_define((operator.add, operator.iadd), ir.IRBuilder.fadd)
+_define((operator.sub, operator.isub), ir.IRBuilder.fsub)
+_define((operator.mul, operator.imul), ir.IRBuilder.fmul)

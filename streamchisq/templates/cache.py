@@ -1,0 +1,83 @@
+"""Prepared banks on disk."""
+
+import hashlib
+import logging
+import zipfile
+from collections.abc import Callable
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamchisq.model.bank import Bank
+from streamchisq.model.settings import Settings
+from streamchisq.runtime.cache import (
+    cache_folder,
+    cache_writer,
+    optional_caching,
+    prune,
+    source_digest,
+)
+from streamchisq.templates.layout import Filters
+
+log = logging.getLogger(__name__)
+
+MOST_BYTES = 16 << 30
+
+
+def prepared(
+    bank: Bank, settings: Settings, jobs: int = 1, progress: Callable[[float], Any] = float
+) -> Filters:
+    """Return a bank's filters from the cache, or prepare them on ``jobs`` processes.
+
+    ``progress`` is told of each share of that work as it is done.
+    """
+    path = cache_folder() / "banks" / f"{_key(bank, settings)}.npz"
+    filters = _load(path)
+    if filters is None:
+        from streamchisq.templates.prepare import prepare  # LALSuite is slow to import
+
+        filters = prepare(bank, settings, jobs, progress)
+        with optional_caching("the prepared bank"):
+            with cache_writer(path) as file:
+                np.savez(file, **filters._asdict())
+            prune(path.parent, MOST_BYTES)
+    skipped = np.flatnonzero(filters.rows_of(np.arange(len(bank))) < 0)
+    if len(skipped):
+        listed = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
+        log.warning("skipping %d template(s) with no power in the band: %s", len(skipped), listed)
+    return filters
+
+
+def _key(bank: Bank, settings: Settings) -> str:
+    """Hash all that the filters depend on, the code that makes them included."""
+    code = source_digest("templates/*.py", "model/grid.py"), _lal_version()
+    digest = hashlib.sha256(repr((code, float(settings.f_low), settings.approximant)).encode())
+    for column in bank.mass1, bank.mass2, bank.spin1z, bank.spin2z, bank.f_lower, bank.approximant:
+        digest.update(column.tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _lal_version() -> str:
+    try:
+        return version("lalsuite")
+    except PackageNotFoundError:  # conda installs its parts under their own names
+        import lalsimulation
+
+        return str(lalsimulation.__version__)
+
+
+def _load(path: Path) -> Filters | None:
+    """Read the file, which carries a checksum for each array."""
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            filters = Filters(**file)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+        log.warning("preparing the bank again, as its cache is damaged: %s", error)
+        return None
+    with optional_caching("the prepared bank"):
+        path.touch()
+    return filters

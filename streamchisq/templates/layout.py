@@ -1,0 +1,81 @@
+"""A prepared bank, as the kernels read it.
+
+Templates that follow nearly the same track in time and frequency share a *reference*: an
+all-pass filter that takes that track's delay out of the strain. What is left of each template
+is under a second long, and so is one spectrum on the engine's grid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamchisq.model.arrays import Array
+from streamchisq.model.grid import BAND_BINS, FREQUENCIES
+from streamchisq.runtime.lanes import LANES
+
+TILT = (np.maximum(FREQUENCIES, 1) / 100) ** (-7 / 6)
+"""An inspiral's amplitude. It is moved from the templates to the strain, so that they are flat
+enough for integers."""
+FULL_SCALE = 127 * 256
+"""A template's largest value as a 16-bit integer. The screen keeps the upper 8 bits."""
+SCREEN_FIRST, SCREEN_BINS, RADIX = 32, 1024, 32
+"""The screen takes the bins from 16 to 528 Hz, as a square of 32 by 32."""
+CELL_EDGES = np.unique(
+    np.r_[
+        np.geomspace(16, SCREEN_FIRST, 5),
+        np.geomspace(SCREEN_FIRST, SCREEN_FIRST + SCREEN_BINS, 55),
+        np.geomspace(SCREEN_FIRST + SCREEN_BINS, BAND_BINS, 7),
+    ].round()
+).astype(np.int64)
+"""Coarse bands, in bins, over which a template's power is nearly constant."""
+CELLS = len(CELL_EDGES) - 1
+NODES = 32
+"""A template's track is kept at this many frequencies."""
+MOST_DELAY, LEAST_DELAY = 0.55, -0.2
+"""A template runs no further ahead of its reference, or behind it, in seconds."""
+GROUP_ROWS = 32 * LANES
+"""A reference with more templates is split into several groups, to share out among threads."""
+
+
+class Filters(NamedTuple):
+    """Every array of a prepared bank. Rows come in groups, each padded to a multiple of 16."""
+
+    group_start: Array
+    """``[group + 1]``: each group's first row."""
+    group_reference: Array
+    """``[group]``"""
+    tile_start: Array
+    """``[reference, 16 bins + 1]``: the first of the tiles that cover these bins."""
+    tile_piece: Array
+    """``[tile]``: how many half seconds back the tile's piece of the reference lies."""
+    tiles: Array
+    """``[tile, real or imaginary, 16]``: the parts of the pieces' spectra that are not zero."""
+    reference_delay: Array
+    """``[reference, bin + 1]``: seconds before t = 0 at which the track enters each bin."""
+    node_of_bin: Array
+    """``[bin + 1]``: where each bin's lower edge lies among the nodes."""
+    template_id: Array
+    """``[row]``: -1 for padding."""
+    amplitude: Array
+    """``[row]``: h(f) at 1 Mpc is amplitude × spectrum × TILT × the reference."""
+    duration: Array
+    """``[row]``: in seconds."""
+    extra_delay: Array
+    """``[row, node]``: the template's delay less its reference's."""
+    spectra: Array
+    """``[row, 16 bins, real or imaginary, 16]``, int16."""
+    screen: Array
+    """``[16 rows, bin % 32, bin // 32, real or imaginary, 16]``, int8: one template a lane."""
+    cell_power: Array
+    """``[16 rows, cell, 16]``: the mean of |spectrum|² in each cell, one template a lane."""
+
+    @property
+    def reach(self) -> float:
+        """How many seconds of past strain the filters read."""
+        return float(self.tile_piece.max()) / 2 + 2
+
+    def rows_of(self, template_ids: Array) -> Array:
+        """Find templates' rows, with -1 for those that were skipped."""
+        rows = np.full(max(self.template_id.max(), np.max(template_ids, initial=0)) + 2, -1)
+        rows[self.template_id] = np.arange(len(self.template_id))
+        return rows[template_ids]

@@ -1,0 +1,84 @@
+"""What is left of each template once its reference is divided out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamchisq.model.arrays import Array, Complexes, Floats
+from streamchisq.model.errors import InputError
+from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, FREQUENCIES, LEAD
+from streamchisq.runtime.lanes import LANES
+from streamchisq.templates.layout import (
+    CELL_EDGES,
+    FULL_SCALE,
+    NODES,
+    RADIX,
+    SCREEN_BINS,
+    SCREEN_FIRST,
+    TILT,
+)
+from streamchisq.templates.tracks import Track
+from streamchisq.templates.waveforms import Waveform
+
+_MOST_STRAY = 0.1  # the share of a template's power that may lie outside its second
+_BAND = FREQUENCIES[:BAND_BINS]
+_TYPICAL = (TILT[:BAND_BINS] / (1 + (40 / np.maximum(_BAND, 1)) ** 3)).astype(np.float32)
+
+
+def build_rows(
+    waveforms: Sequence[Waveform], delays: Array, nodes: Floats, track: Track, response: Complexes
+) -> dict[str, Array]:
+    """Make the per-row arrays of `Filters` for templates that share a reference."""
+    rows = -(-len(waveforms) // LANES) * LANES
+    template_id = np.full(rows, -1, np.int32)
+    amplitude, duration = np.zeros(rows), np.zeros(rows, np.float32)
+    extra_delay = np.zeros((rows, NODES), np.float32)
+    spectra = np.zeros((rows, BAND_BINS), np.complex64)
+    divisor = response.conj() / TILT[:BAND_BINS]
+    for row, (waveform, delay) in enumerate(zip(waveforms, delays, strict=True)):
+        residual = _binned(waveform) * divisor
+        template_id[row] = waveform.template_id
+        amplitude[row] = np.abs(residual).max() / FULL_SCALE
+        spectra[row] = residual / amplitude[row]
+        known = ~np.isnan(delay)
+        extra = np.minimum.accumulate(delay[known]) - track(nodes[known])
+        extra_delay[row] = np.interp(nodes, nodes[known], extra)
+        start = np.array([waveform.f_start])
+        duration[row] = max((track(start) + np.interp(start, nodes, extra_delay[row]))[0], 0)
+    _check_short(spectra[: len(waveforms)], template_id)
+    parts = np.stack([spectra.real, spectra.imag], axis=1)
+    low = parts[:, :, SCREEN_FIRST : SCREEN_FIRST + SCREEN_BINS] / 256
+    power = np.add.reduceat((parts**2).sum(axis=1), CELL_EDGES[:-1], axis=1) / np.diff(CELL_EDGES)
+    return {
+        "template_id": template_id,
+        "amplitude": amplitude,
+        "duration": duration,
+        "extra_delay": extra_delay,
+        "spectra": np.rint(parts).astype(np.int16).reshape(rows, 2, -1, LANES).swapaxes(1, 2),
+        "screen": np.rint(low)
+        .astype(np.int8)
+        .reshape(-1, LANES, 2, RADIX, RADIX)
+        .transpose(0, 4, 3, 2, 1),
+        "cell_power": power.astype(np.float32).reshape(rows // LANES, LANES, -1).swapaxes(1, 2),
+    }
+
+
+def _binned(waveform: Waveform) -> Complexes:
+    """Sample h(f) on the bins. A bin that the template's start or end cuts counts in part."""
+    inside = np.minimum(_BAND - waveform.f_start, waveform.f_end - _BAND)
+    share = np.clip(inside / BIN_WIDTH + 0.5, 0, 1)
+    values = np.zeros(BAND_BINS, complex)
+    values[share > 0] = waveform.uncut(_BAND[share > 0])
+    return values * share
+
+
+def _check_short(spectra: Array, template_id: Array) -> None:
+    """Refuse a template that does not fit in a second: its SNRs would be wrong."""
+    power = np.abs(np.fft.ifft(spectra * _TYPICAL, BINS)) ** 2
+    after = round((1 - LEAD) * BINS / 2)
+    stray = power[:, after : after + BINS // 2].sum(axis=1) / power.sum(axis=1)
+    if stray.max() > _MOST_STRAY:
+        raise InputError(
+            f"template {template_id[stray.argmax()]} does not follow one rising track in "
+            "frequency that ends near t = 0, so the streaming search cannot filter it"
+        )

@@ -1,0 +1,98 @@
+"""Templates' tracks in time and frequency, and the groups that can share a reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.errors import InputError
+from streamchisq.model.grid import BIN_WIDTH, F_HIGH
+from streamchisq.templates.layout import MOST_DELAY, NODES
+from streamchisq.templates.waveforms import Waveform
+
+MAX_DURATION = 1000.0  # seconds
+_STEP = 1e-4  # Hz; the phase turns by under π across it for delays up to 5000 s
+_FAINT = 0.01  # below this share of its greatest flattened amplitude, a template has ended
+_SLACK = 0.05  # seconds that a template may run behind its reference
+_POWERS = np.array([8, 6, 5, 4])  # of f^(-1/3): the leading post-Newtonian terms of the delay
+
+
+def node_frequencies(f_low: float) -> Floats:
+    """Return the frequencies at which tracks are compared."""
+    return np.geomspace(f_low, F_HIGH, NODES)
+
+
+def measure_tracks(waveforms: Sequence[Waveform], nodes: Floats) -> Array:
+    """Return ``[template, node]``: seconds before t = 0, or NaN outside the template's band.
+
+    The delay is the slope of the phase. A template with nothing in the band is all NaN.
+    """
+    delays = np.full((len(waveforms), NODES), np.nan, np.float32)
+    pairs = np.column_stack([nodes, nodes + _STEP]).ravel()
+    for track, waveform in zip(delays, waveforms, strict=True):
+        if min(waveform.f_end, F_HIGH) - waveform.f_start < 4 * BIN_WIDTH:
+            continue
+        if waveform.rough_duration > MAX_DURATION:
+            raise InputError(
+                f"template {waveform.template_id} lasts {waveform.rough_duration:.0f} s from "
+                f"{waveform.f_start:g} Hz, over the limit of {MAX_DURATION:.0f} s; raise --f-low"
+            )
+        first = int(np.searchsorted(nodes, waveform.f_start, "right")) - 1
+        stop = int(np.searchsorted(nodes, waveform.f_end, "right"))
+        h = waveform.uncut(pairs[2 * first : 2 * stop])
+        amplitude = np.abs(h[::2]) * nodes[first:stop] ** (7 / 6)
+        slope = np.angle(h[1::2] * h[::2].conj()) / (2 * np.pi * _STEP)
+        track[first:stop] = np.where(amplitude > _FAINT * amplitude.max(), slope, np.nan)
+    return delays
+
+
+@dataclass(frozen=True)
+class Track:
+    """A reference's delay: a sum of powers of frequency, which falls to zero at the top."""
+
+    coefficients: Floats
+    f_scale: float
+
+    @classmethod
+    def fit(cls, nodes: Floats, delays: Array) -> "Track":
+        """Follow a template. One that is short enough as it stands needs no delay."""
+        known = ~np.isnan(delays)
+        f_scale = float(nodes[known][0])
+        if np.nanmax(delays) <= MOST_DELAY:
+            return cls(np.zeros(len(_POWERS)), f_scale)
+        terms = np.cbrt(f_scale / nodes[known, None]) ** _POWERS
+        # A light penalty on the coefficients keeps the curve tame where there are no nodes.
+        normal = terms.T @ terms + 1e-4 * np.diag([0, 1, 1, 1])
+        return cls(np.linalg.solve(normal, terms.T @ delays[known]), f_scale)
+
+    def __call__(self, frequencies: Floats) -> Floats:
+        """Return the delay in seconds."""
+        root = np.cbrt(self.f_scale / frequencies)
+        square = root * root
+        c8, c6, c5, c4 = self.coefficients
+        return square * square * (c4 + root * (c5 + root * (c6 + square * c8)))
+
+
+def share_references(delays: Array, nodes: Floats) -> list[tuple[Track, Array]]:
+    """Split templates into sets that stay close to one track. Returns each track and its rows.
+
+    The shortest template left sets the next track, since the others may only run ahead of it.
+    """
+    first = np.argmax(~np.isnan(delays), axis=1)
+    left = np.flatnonzero(~np.isnan(delays).all(axis=1))
+    length = delays[left, first[left]] * nodes[first[left]] ** (8 / 3)
+    left = left[np.argsort(length, kind="stable")]
+    floor = np.fmin.reduce(delays, axis=1, initial=0) - _SLACK
+    start = delays[np.arange(len(delays)), first]
+    groups = []
+    while len(left):
+        track = Track.fit(nodes, delays[left[0]])
+        reference = track(nodes)
+        near = np.flatnonzero(start[left] - reference[first[left]] <= MOST_DELAY)
+        extra = delays[left[near]] - reference
+        astray = ((extra > MOST_DELAY) | (extra < floor[left[near], None])).any(axis=1)
+        taken = np.union1d(near[~astray], [0])
+        groups.append((track, np.sort(left[taken])))
+        left = np.delete(left, taken)
+    return groups
