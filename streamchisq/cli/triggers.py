@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("listing").add_argument
     add(
         "--sort",
-        choices=["time", "snr", "newsnr"],
+        choices=["time", "snr", "newsnr", "tama"],
         default="time",
         help="earliest (default) or loudest first",
     )
@@ -41,7 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=0,
         help="drop triggers with a louder one this near in the same detector, "
-        "by newsnr unless sorting by snr",
+        "by the statistic of --sort, or else the run's ranking",
     )
     add("--limit", metavar="N", type=int, help="stop after N rows")
     add(
@@ -55,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     """Write the triggers."""
     from streamchisq.outputs.export import export
-    from streamchisq.outputs.loudest import by_loudness, by_time
+    from streamchisq.outputs.loudest import by_loudness, by_time, named_rank
     from streamchisq.outputs.rows import first
     from streamchisq.outputs.store.reader import StoreReader
 
@@ -64,10 +64,10 @@ def main(args: argparse.Namespace) -> None:
     with StoreReader(args.out) as store:
         selection = _selection(args, store)
         if args.sort == "time":
-            chunks = by_time(store, selection, "newsnr", window)
+            chunks = by_time(store, selection, named_rank(store.settings["ranking"]), window)
             chunks = chunks if args.limit is None else first(chunks, args.limit)
         else:
-            chunks = by_loudness(store, selection, args.sort, window, args.limit)
+            chunks = by_loudness(store, selection, named_rank(args.sort), window, args.limit)
         export(store, chunks, args.format, args.output, selection)
 
 

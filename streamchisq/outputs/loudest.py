@@ -7,6 +7,7 @@ import numpy as np
 
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
+from streamchisq.model.errors import InputError
 from streamchisq.outputs.rows import join, merge_in_time, take
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import EVERYTHING, Selection
@@ -15,6 +16,7 @@ Rank = str | Callable[[Array], Array]
 """A column's name, or a function from rows to one number each. Larger is louder."""
 
 PAGE_ROWS = 1 << 19
+_STORED = ("snr", "newsnr")  # the rankings that are columns, with a maximum for each blob
 
 
 def loudest_events(
@@ -30,6 +32,17 @@ def loudest_events(
     detector. Only selected triggers take part.
     """
     return join([store.no_rows(), *by_loudness(store, selection, rank, window_ns, count)])
+
+
+def named_rank(name: str) -> Rank:
+    """Return the rank for a name in ``RANKINGS``, such as a run's ``ranking`` setting."""
+    if name in _STORED:
+        return name
+    from streamchisq.stats.ranking import RANKINGS
+
+    if name not in RANKINGS:
+        raise InputError(f"there is no ranking {name!r}; choose from {', '.join(RANKINGS)}")
+    return lambda rows: RANKINGS[name](rows["snr"], rows["chisq"], np.maximum(rows["chisq_dof"], 1))
 
 
 def by_time(
@@ -51,7 +64,7 @@ def by_loudness(
 
     Each page of ``PAGE_ROWS`` takes one pass over the store.
     """
-    if count is not None and count <= PAGE_ROWS // 8 and rank in ("snr", "newsnr"):
+    if count is not None and count <= PAGE_ROWS // 8 and rank in _STORED:
         selection = _raise_floor(store, selection, str(rank), window_ns, count)
     left, after = np.inf if count is None else count, (-np.inf, -1)
     while left > 0:

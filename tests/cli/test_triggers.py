@@ -52,6 +52,12 @@ def test_filters_sorting_and_the_table(rows, capsys):
     assert len(capsys.readouterr().out.splitlines()) == 2 + 7
 
 
+def test_sorting_by_a_statistic_that_is_not_stored(rows, capsys):
+    assert run("--sort=tama", "--limit=1", "--format=jsonl") == 0
+    best = max(rows, key=lambda row: row["snr"] ** 2 * row["chisq_dof"] / row["chisq"])
+    assert np.float32(json.loads(capsys.readouterr().out)["chisq"]) == best["chisq"]
+
+
 def test_pycbc_and_gwpy_read_the_hdf(rows):
     from gwpy.table import EventTable
     from pycbc.io.hdf import SingleDetTriggers

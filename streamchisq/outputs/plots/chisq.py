@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.errors import InputError
 from streamchisq.outputs.plots.style import plain_log_ticks, save, scatter_triggers
 from streamchisq.outputs.plots.thinning import Thinned, log_cells
 from streamchisq.outputs.store.reader import StoreReader
@@ -38,8 +39,8 @@ def draw_chisq(axes: Axes, rows: Array, settings: Mapping[str, Any]) -> None:
     scatter_triggers(axes, rows["snr"], _reduced(rows), rows["vetoed"])
     least = 0.95 * np.fmin.reduce(rows["snr"], initial=settings["snr_threshold"])
     snr = np.geomspace(least, 1.2 * np.fmax.reduce(rows["snr"], initial=2 * least), 200)
-    dofs = rows["chisq_dof"][rows["chisq_dof"] > 0].tolist() or [2 * settings["chisq_bins"] - 2]
-    for dof, style in {min(dofs): "--", max(dofs): "-"}.items():
+    dofs = np.unique(rows["chisq_dof"][rows["chisq_dof"] > 0]).tolist()
+    for dof, style in ({dofs[0]: "--", dofs[-1]: "-"} if dofs else {}).items():
         label = f"threshold, {dof // 2 + 1:g} bands"
         axes.plot(snr, _threshold(snr, dof, settings) / dof, style, color="k", lw=1.2, label=label)
     axes.axhline(1, color="grey", lw=0.8, ls=":")
@@ -56,4 +57,6 @@ def _reduced(rows: Array) -> Floats:
 
 def _threshold(snr: Floats, dof: int, settings: Mapping[str, Any]) -> Floats:
     kappa = general_kappa_bound(settings["mismatch"])
-    return THRESHOLDS["noncentral"](snr, dof, kappa, settings["false_dismissal"])
+    if settings["threshold"] not in THRESHOLDS:
+        raise InputError(f"this version does not know the threshold {settings['threshold']!r}")
+    return THRESHOLDS[settings["threshold"]](snr, dof, kappa, settings["false_dismissal"])
