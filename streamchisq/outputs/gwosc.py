@@ -27,7 +27,7 @@ def write_gwosc(path: str | os.PathLike[str], block: StrainBlock) -> None:
         file["meta/Description"] = "Simulated strain from streamchisq"
         file["meta/Type"] = "StrainTimeSeries"
         file["meta/Detector"], file["meta/Observatory"] = block.ifo, block.ifo[:1]
-        file["meta/GPSstart"], file["meta/Duration"] = start, len(present)
+        file["meta/GPSstart"], file["meta/Duration"] = start, present.size
         _series(file, "strain/Strain", block.samples, start, block.rate).attrs["Yunits"] = ""
         for prefix, names in [
             ("quality/simple/DQ", _QUALITY),
