@@ -1,9 +1,13 @@
 """Gating files: rows of a time, a half-width and a taper, as PyCBC takes them."""
 
+import logging
+
 from streamchisq.formats.opening import PathLike, reading
 from streamchisq.formats.table import NoRowsError, Table, read_table
 from streamchisq.model.clock import NS, Span, merge_spans
 from streamchisq.model.errors import InputError
+
+log = logging.getLogger(__name__)
 
 MAX_HALF_WIDTH = 3600  # seconds
 
@@ -25,6 +29,7 @@ def read_gates(path: PathLike) -> list[Span]:
             table = read_table(path, [name for names in _NAMES for name in names])
         except NoRowsError as error:
             if error.blank:
+                log.warning("%s: holds no gates", path)
                 return []
             raise
         time, width, taper = _columns(table)

@@ -20,17 +20,15 @@ MAX_ARRAY_VALUES = 1 << 24
 Columns = dict[str, list[Any]]
 
 
-class _AnyTable(ligolw.Table):
-    """A table that is not held to today's schema, which old files do not follow."""
-
-
 class _Handler(ligolw.PartialLIGOLWContentHandler):
     """Loads only the wanted elements, and of tables only the wanted columns."""
 
     columns: Collection[str] = ()
 
     def startTable(self, parent: Any, attrs: Any) -> Any:
-        table = _AnyTable(attrs)
+        # A table made under its own name is held to today's schema, which old files break.
+        table = ligolw.Table()
+        table.setAttribute("Name", attrs["Name"])
         table.loadcolumns = set(self.columns)
         return table
 

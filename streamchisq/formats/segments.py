@@ -1,5 +1,6 @@
 """Segment lists: text in two to four columns, and LIGO_LW segment tables."""
 
+import logging
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -9,6 +10,8 @@ from streamchisq.formats.opening import PathLike, container, listing, reading
 from streamchisq.formats.table import NoRowsError, Table, read_table
 from streamchisq.model.clock import NS, Span, format_gps, merge_spans
 from streamchisq.model.errors import InputError
+
+log = logging.getLogger(__name__)
 
 START_NAMES = ("start", "start_time", "gps_start", "start_gps", "begin")
 END_NAMES = ("end", "stop", "end_time", "stop_time", "gps_end", "gps_stop", "end_gps")
@@ -46,6 +49,8 @@ def read_segments(path: PathLike, ifo: str | None = None, name: str | None = Non
         filled = {key: spans for key, spans in (results or mine).items() if spans}
         if len(filled) > 1:
             raise InputError(f"holds several segment lists; choose one of {labels(filled)}")
+        if not filled:
+            log.warning("%s: holds no segments for %s", path, ifo or "any detector")
         return next(iter(filled.values()), [])
 
 

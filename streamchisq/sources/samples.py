@@ -125,7 +125,7 @@ def _layout(path: PathLike) -> _Text:
         raise NoStrainError("has no rows of numbers" if head else "is empty")
     rows = [row[: layout.width(row)] for row in rows[start:]]
     # Times are not whole seconds row after row: such commas are decimal marks.
-    if delimiter == "," and all(re.fullmatch(r"\W?\d+|nan", row[0].lower()) for row in rows):
+    if delimiter == "," and all(re.fullmatch(r"\W?(\d+|nan|inf)", row[0].lower()) for row in rows):
         delimiter, rows = " ", [[",".join(row)] for row in rows]
     columns = len(rows[len(rows) // 2])
     if columns > 2:
