@@ -17,7 +17,7 @@ from importlib import import_module
 from streamchisq.model.errors import InputError
 from streamchisq.model.version import VERSION
 
-COMMANDS = ("triggers", "plot", "simulate", "threshold")
+COMMANDS = ("demo", "run", "triggers", "plot", "simulate", "threshold")
 
 BAD_INPUT = 2
 INTERRUPTED = 128 + signal.SIGINT

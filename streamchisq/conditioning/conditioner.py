@@ -194,19 +194,18 @@ class Conditioner:
 
     def _condition(self, epoch: _Epoch, second: Second) -> None:
         whitener, weights = epoch.whitener, epoch.predictor.weights
-        first, end = second.start - GATE_BEFORE, second.start + RATE
-        cuts = self.cuts[(self.cuts[:, 0] < end) & (self.cuts[:, 1] > first)].tolist()
-        cuts.append((first, whitener.gated_until))
+        end = second.start + RATE
+        cuts = self.cuts[(self.cuts[:, 0] < end) & (self.cuts[:, 1] > second.start)].tolist()
         variance = epoch.drift.variance
-        gates = whitener.push(second, epoch.predictor, self.history.gain / variance, cuts)
-        for start, stop in cuts + gates:
-            self.ledger.gate(max(start, first), min(stop, end))
-        white = whitener.white.read(first - RATE, first + RATE)
+        for gate in whitener.push(second, epoch.predictor, self.history.gain / variance, cuts):
+            self.ledger.gate(*gate)
+        white = whitener.white.read(second.start - RATE, end)
         missing = np.isnan(white)
         if self.fixed is None and not missing.any():
             epoch.drift.add(white, weights)
-        holes = runs(missing[RATE:], first)
+        holes = runs(missing[RATE - GATE_BEFORE :], second.start - GATE_BEFORE)
         self.history.advance(second.index - 1, whitener.overwhitened, weights / variance, holes)
         if second.present.any():
+            loud = whitener.gated_until > second.start and missing.mean() > 0.5
             epoch.last_data = second.index
-            epoch.loud_seconds = epoch.loud_seconds + 1 if gates and missing.mean() > 0.5 else 0
+            epoch.loud_seconds = epoch.loud_seconds + 1 if loud else 0

@@ -13,7 +13,8 @@ from streamchisq.runtime.lanes import LANES, aligned_zeros
 
 SETTLE_BEFORE, SETTLE_AFTER = 0.01, 0.04
 """Whitening is blind for about this many seconds on each side of a hole."""
-_UNFINISHED = 2 * (ORDER // RATE) + 4  # the newest frames, which the next second changes
+_SETTLE = SETTLE_BEFORE + SETTLE_AFTER
+_UNFINISHED = 2 * (ORDER // RATE) + 2  # the newest frames, which the next second changes
 
 
 class History:
@@ -68,11 +69,8 @@ class History:
         self.frames[numbers % len(self.frames), 1, :BINS] = spectra.imag
         self.weights[(second + 1) % len(self.weights)] = weights * self.unit
         for first, stop in missing:
-            if (
-                self.missing
-                and first - self.missing[-1][1] <= (SETTLE_BEFORE + SETTLE_AFTER) * RATE
-            ):
-                first = self.missing.pop()[0]
+            while self.missing and first - self.missing[-1][1] <= _SETTLE * RATE:
+                first = min(first, self.missing.pop()[0])
             self.missing.append((first, stop))
         while self.missing and self.missing[0][1] < (second - self.seconds) * RATE:
             del self.missing[0]

@@ -18,7 +18,8 @@ ORDER = 2 * RATE
 FFT_SIZE = 4 * RATE  # holds the filter and over a second of samples
 _FINE = 8  # the PSD is read on a grid this many times finer than the engine's bins
 _DYNAMIC_RANGE = 1e12  # in power; more than this is lost to rounding in the recursion
-_WALL_SLOPE = 48
+_LOW_SLOPE, _LOW_WALL = 48, 1e10
+_HZ_A_DECADE, _HIGH_DECADES = 5, 5
 
 
 class Predictor:
@@ -32,11 +33,11 @@ class Predictor:
     """
 
     def __init__(self, spectrum: Spectrum, f_low: float, f_high: float) -> None:
-        frequencies = np.fft.rfftfreq(2 * BINS * _FINE, 1 / RATE)
+        frequencies = np.linspace(0, RATE / 2, BINS * _FINE + 1)
         usable = spectrum.usable(frequencies) & (frequencies <= f_high)
         if (usable & (frequencies >= f_low)).sum() < 4 * _FINE:
             raise InputError(f"the PSD has no usable band between {f_low:g} and {f_high:g} Hz")
-        psd = _full_band(spectrum, frequencies, usable, f_low)
+        psd = _full_band(spectrum, frequencies, f_low)
         level = psd.min()
         self.reflections, self.gains = np.zeros(ORDER + 1), np.empty(ORDER + 1)
         taps = np.zeros(ORDER + 1)
@@ -80,15 +81,16 @@ def _per_bin(fine: Array) -> Floats:
     return np.roll(fine[:-1], _FINE // 2).reshape(BINS, _FINE).mean(axis=1)
 
 
-def _full_band(spectrum: Spectrum, frequencies: Floats, usable: Array, f_low: float) -> Floats:
-    """Extend a PSD to all frequencies, with a steep wall below the band as a high-pass."""
+def _full_band(spectrum: Spectrum, frequencies: Floats, f_low: float) -> Floats:
+    """Extend a PSD to all frequencies. Steep walls keep out noise that it does not describe."""
     psd = spectrum.bridged(frequencies)
-    band = np.flatnonzero(usable & (frequencies >= 0.8 * f_low))
+    band = np.flatnonzero(spectrum.usable(frequencies) & (frequencies >= 0.6 * f_low))
     first, last = band[0], band[-1]
     least = psd[band].min()
-    wall = psd[first] * (frequencies[first] / np.maximum(frequencies[:first], 1)) ** _WALL_SLOPE
-    psd[:first] = np.maximum(psd[:first], wall)
-    psd[last:] = np.maximum(psd[last:], np.median(psd[band[-len(band) // 8 :]]))
+    low = psd[first] * (frequencies[first] / np.maximum(frequencies[:first], 1)) ** _LOW_SLOPE
+    psd[:first] = np.maximum(psd[:first], np.minimum(low, least * _LOW_WALL))
+    decades = np.minimum((frequencies[last:] - frequencies[last]) / _HZ_A_DECADE, _HIGH_DECADES)
+    psd[last:] = np.maximum(psd[last:], psd[last] * 10**decades)
     return np.clip(psd, least, least * _DYNAMIC_RANGE)
 
 

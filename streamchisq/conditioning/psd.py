@@ -14,7 +14,8 @@ from streamchisq.model.spectrum import Spectrum
 SEGMENT = 4 * RATE
 MOST_SEGMENTS = 64
 FEWEST_SEGMENTS = 3
-FREQUENCIES = np.fft.rfftfreq(SEGMENT, 1 / RATE)
+LEAST_SECONDS = (FEWEST_SEGMENTS + 1) * SEGMENT // (2 * RATE)
+FREQUENCIES = np.linspace(0, RATE / 2, SEGMENT // 2 + 1)
 _WINDOW = np.sin(np.pi * np.arange(SEGMENT) / SEGMENT) ** 2
 
 # Widths in bins, each with the mean excess that Gaussian noise passes once in about 10,000 tries.
@@ -57,7 +58,7 @@ class PsdTracker:
         if not power.any(axis=0).all():
             return None
         psd = _smoothed(_robust_mean(power), len(power))
-        return Spectrum(FREQUENCIES, psd * _unfiltered(psd, bucket) * (f_high >= FREQUENCIES))
+        return Spectrum(FREQUENCIES, psd * _unfiltered(psd, bucket))
 
 
 def periodogram(samples: Floats, window: Floats) -> Floats:

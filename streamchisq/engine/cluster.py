@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, take
 from streamchisq.model.clock import NS
-from streamchisq.model.report import joined, picked
+from streamchisq.model.report import joined
 
 WINDOW_NS = NS // 10
 
@@ -31,4 +31,4 @@ def merge(held: Array, new: Array) -> Array:
     if len(kept):
         # One key sorts faster than two: a block's times take 32 bits, and template ids 24.
         kept = kept[np.argsort((times[kept] - times.min()) << 24 | templates[kept])]
-    return picked(both, kept)
+    return take(both, kept)

@@ -13,9 +13,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from streamchisq.engine.workspace import ROW
+from streamchisq.runtime.kernels import intrinsic
 from streamchisq.runtime.lanes import (
     FLAGS,
     LANES,

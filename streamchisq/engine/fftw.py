@@ -17,10 +17,10 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from streamchisq.model.grid import BINS
 from streamchisq.runtime.cache import cache_folder, cache_writer, optional_caching
+from streamchisq.runtime.kernels import intrinsic
 from streamchisq.runtime.lanes import aligned_zeros, emit_pointer
 
 _PATIENT, _DESTROY_INPUT = 1 << 5, 1

@@ -2,10 +2,10 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from streamchisq.model.grid import BIN_WIDTH
 from streamchisq.model.report import TRIGGER, joined
 from streamchisq.model.settings import Settings
 from streamchisq.stats.band_rules import BAND_RULES
+from streamchisq.templates.cache import prepared
 from streamchisq.templates.layout import GROUP_ROWS, Filters
 
 log = logging.getLogger(__name__)
@@ -78,6 +79,18 @@ class FilterBank:
             (new_workspace(), np.zeros(room, TRIGGER)) for _ in range(min(threads, len(self.tasks)))
         ]
         self.pool = ThreadPoolExecutor(threads, "filter")
+
+    @classmethod
+    def prepare(
+        cls,
+        bank: Bank,
+        settings: Settings,
+        threads: int | None = None,
+        progress: Callable[[float], Any] = float,
+    ) -> Self:
+        """Make a bank ready, or fetch it from the cache. `prepared` explains ``progress``."""
+        threads, bands = thread_count(threads), bands_wanted(bank, settings)
+        return cls(prepared(bank, settings, threads, progress), bands, settings, threads)
 
     def peaks(self, frame: Frame) -> Array:
         """Return the triggers in a window's block, in no particular order and not yet judged."""

@@ -56,7 +56,7 @@ def _half_sample_taps() -> Array:
 
 
 _SHIFT = _planar(256 * np.exp(2j * np.pi * _BINS * (BLOCK - 2 * _SKIP) / BINS))
-_TWIDDLES = _planar(np.exp(2j * np.pi * np.outer(*[range(RADIX)] * 2).ravel() / SCREEN_BINS))
+_TWIDDLES = _planar(np.exp(2j * np.pi * np.outer(range(RADIX), range(RADIX)).ravel() / SCREEN_BINS))
 _HALFWAY = _half_sample_taps()
 
 

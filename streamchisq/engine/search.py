@@ -9,7 +9,7 @@ from streamchisq.conditioning.conditioner import Conditioner, Window
 from streamchisq.engine.cluster import merge
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.frames import frame_of
-from streamchisq.model.clock import Span
+from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
@@ -19,7 +19,16 @@ class DetectorSearch:
     """Conditions one detector's strain, and searches it with a filter bank.
 
     Once it is warmed up, strain up to a whole GPS second T settles all end times before T - 1.
-    ``spectrum`` is a fixed PSD, and ``gates`` are times to cut out.
+
+    Parameters
+    ----------
+    spectrum
+        A fixed PSD. Without one, the PSD and the noise's drift are tracked.
+    gates
+        Times to cut out.
+    resume_ns
+        Report nothing before this time. Earlier strain is only conditioned, which is cheap, so
+        that what follows is exactly what an unbroken search gives.
     """
 
     def __init__(
@@ -28,8 +37,9 @@ class DetectorSearch:
         ifo: str,
         spectrum: Spectrum | None = None,
         gates: Iterable[Span] = (),
+        resume_ns: int = 0,
     ) -> None:
-        self.bank = bank
+        self.bank, self.resume_ns = bank, resume_ns
         self.conditioner = Conditioner(ifo, bank.settings, bank.filters.reach, spectrum, gates)
         self.held = np.empty(0, TRIGGER)  # triggers that the next block may yet outdo
 
@@ -44,14 +54,30 @@ class DetectorSearch:
     def _reports(self, windows: Iterable[Window]) -> Iterator[Report]:
         for window in windows:
             report, triggers = window.report, self.held
-            if window.history:
+            if window.history and (window.history.second + 2) * NS > self.resume_ns:
                 triggers = merge(self.held, self.bank.peaks(frame_of(window.history)))
             times = triggers["end_time_ns"].copy()
             self.held = triggers[np.searchsorted(times, report.span.end_ns) :]
-            triggers = joined(
-                [triggers[slice(*np.searchsorted(times, span))] for span in report.searched]
-            )
-            if len(triggers):
-                self.bank.veto.judge(triggers)
+            if report.span.start_ns < self.resume_ns:
+                report = _from(self.resume_ns, report)
             if report.span.seconds > 0:
+                triggers = joined(triggers[slice(*times.searchsorted(s))] for s in report.searched)
+                self.bank.veto.judge(triggers)
                 yield dataclasses.replace(report, triggers=triggers)
+
+
+def _from(start_ns: int, report: Report) -> Report:
+    """Cut off the part of a report that comes before a time."""
+
+    def cut(span: Span) -> Span:
+        return Span(max(span.start_ns, start_ns), span.end_ns)
+
+    return dataclasses.replace(
+        report,
+        span=cut(report.span),
+        searched=tuple(cut(span) for span in report.searched if span.end_ns > start_ns),
+        gates=tuple(cut(span) for span in report.gates if span.end_ns > start_ns),
+        skipped=tuple(
+            s._replace(span=cut(s.span)) for s in report.skipped if s.span.end_ns > start_ns
+        ),
+    )

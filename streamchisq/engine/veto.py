@@ -31,6 +31,8 @@ class Veto:
 
     def judge(self, triggers: Array) -> None:
         """Fill in ``vetoed`` and ``newsnr``."""
+        if not len(triggers):
+            return
         snr, chisq, dof = (triggers[name].astype(float) for name in ("snr", "chisq", "chisq_dof"))
         rows = triggers["chisq_dof"] // 2
         for row in np.unique(rows[self.table[rows, 0] == 0]):

@@ -1,5 +1,6 @@
-"""Short names for the array types in signatures."""
+"""Short names for the array types in signatures, and quick copies of records."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,3 +9,18 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+
+
+def take(records: Array, index: Array) -> Array:
+    """Return ``records[index]``."""
+    return opaque(records)[index].view(records.dtype)
+
+
+def join(parts: Sequence[Array]) -> Array:
+    """Concatenate one or more arrays of the same records."""
+    return np.concatenate([opaque(part) for part in parts]).view(parts[0].dtype)
+
+
+def opaque(records: Array) -> Array:
+    """Hide the fields: NumPy copies whole records many times faster than field by field."""
+    return records.view(f"V{records.itemsize}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, join
 from streamchisq.model.clock import Span
 from streamchisq.model.spectrum import Spectrum
 
@@ -24,17 +24,11 @@ TRIGGER = np.dtype(
         ("vetoed", "u1"),
     ]
 )
-_WHOLE = np.dtype((np.void, TRIGGER.itemsize))  # numpy copies these far faster than named fields
 
 
 def joined(parts: Iterable[Array]) -> Array:
-    """Copy arrays of triggers into one."""
-    return np.concatenate([np.empty(0, _WHOLE), *(p.view(_WHOLE) for p in parts)]).view(TRIGGER)
-
-
-def picked(triggers: Array, indices: Array) -> Array:
-    """Copy out the triggers at some indices."""
-    return triggers.view(_WHOLE).take(indices).view(TRIGGER)
+    """Copy any number of arrays of triggers into one."""
+    return join([np.empty(0, TRIGGER), *parts])
 
 
 class Skipped(NamedTuple):

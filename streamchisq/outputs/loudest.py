@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, join, take
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
-from streamchisq.outputs.rows import join, merge_in_time, take
+from streamchisq.outputs.rows import merge_in_time
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import EVERYTHING, Selection
 

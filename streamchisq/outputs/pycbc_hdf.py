@@ -7,12 +7,11 @@ from collections.abc import Iterable
 import h5py
 import numpy as np
 
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, take
 from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
 from streamchisq.outputs.atomic import atomic_path
 from streamchisq.outputs.derived import bands, gps_seconds
-from streamchisq.outputs.rows import take
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import EVERYTHING, Selection
 

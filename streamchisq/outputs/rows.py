@@ -1,10 +1,10 @@
 """Rows: ``TRIGGER`` records with one more field, ``ifo``, as listings and exports take them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, join, opaque, take
 from streamchisq.model.report import TRIGGER
 
 
@@ -12,18 +12,8 @@ def with_ifo(ifo: str, triggers: Array, width: int = 2) -> Array:
     """Return one detector's triggers as rows, with room for names of ``width`` letters."""
     name = np.dtype(f"<U{max(width, len(ifo))}")
     pairs = np.empty(len(triggers), [("trigger", f"V{TRIGGER.itemsize}"), ("ifo", name)])
-    pairs["trigger"], pairs["ifo"] = _opaque(triggers), ifo
+    pairs["trigger"], pairs["ifo"] = opaque(triggers), ifo
     return pairs.view([*TRIGGER.descr, ("ifo", name)])
-
-
-def take(records: Array, index: Array) -> Array:
-    """Return ``records[index]``."""
-    return _opaque(records)[index].view(records.dtype)
-
-
-def join(parts: Sequence[Array]) -> Array:
-    """Concatenate one or more arrays of the same records."""
-    return np.concatenate([_opaque(part) for part in parts]).view(parts[0].dtype)
 
 
 def merge_in_time(streams: Iterable[Iterator[Array]]) -> Iterator[Array]:
@@ -54,8 +44,3 @@ def first(chunks: Iterable[Array], count: int) -> Iterator[Array]:
         count -= len(rows)
         if count <= 0:
             return
-
-
-def _opaque(records: Array) -> Array:
-    """Hide the fields: NumPy copies whole records many times faster than field by field."""
-    return records.view(f"V{records.itemsize}")

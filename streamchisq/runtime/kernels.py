@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
+from llvmlite.binding import get_host_cpu_name
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from streamchisq.runtime.cache import cache_folder, optional_caching, source_digest
@@ -22,14 +24,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered and fused, so that they vectorise. NaNs and infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
 }
 
 
 @functools.cache
-def _stamp() -> str:
-    return source_digest("model/grid.py", "runtime/*.py", "conditioning/*.py", "engine/*.py")
+def _stamp(package: str) -> str:
+    return source_digest("model/grid.py", "runtime/*.py", "templates/layout.py", f"{package}/*.py")
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -64,10 +67,16 @@ def kernel(function: F) -> F:
     with contextlib.suppress(RuntimeError):  # numba found no folder to write to
         cache = FunctionCache(function)
         name = f"{function.__module__}.{function.__name__}"
-        folder = cache_folder() / "kernels" / _stamp()
-        cache._cache_file = _CheckedFiles(str(folder), name, _stamp())
+        stamp = _stamp(name.split(".")[1])
+        folder = cache_folder() / "kernels" / f"{stamp}-{get_host_cpu_name()}"
+        cache._cache_file = _CheckedFiles(str(folder), name, stamp)
         compiled._cache = cache
     return cast(F, compiled)
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Declare a function that writes its own LLVM code. Callers leave out its first argument."""
+    return numba.extending.intrinsic(function)
 
 
 def step(function: F) -> F:
@@ -76,4 +85,4 @@ def step(function: F) -> F:
     Leaving out numba's reference counts saves two atomic operations for each array in a call,
     which threads that share an array would fight over.
     """
-    return cast(F, numba.njit(_nrt=False, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True})(function))

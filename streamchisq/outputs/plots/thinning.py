@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamchisq.model.arrays import Array, Floats
-from streamchisq.outputs.rows import join, take
+from streamchisq.model.arrays import Array, Floats, join, take
 
 
 class Thinned:

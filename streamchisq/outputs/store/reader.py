@@ -9,12 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, join, take
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import Span
 from streamchisq.model.report import TRIGGER, Skipped
 from streamchisq.model.spectrum import Spectrum
-from streamchisq.outputs.rows import join, merge_in_time, take, with_ifo
+from streamchisq.outputs.rows import merge_in_time, with_ifo
 from streamchisq.outputs.store import codec, database, schema, setup
 from streamchisq.outputs.store.selection import EVERYTHING, Selection
 
