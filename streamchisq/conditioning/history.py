@@ -3,16 +3,18 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamchisq.conditioning.prediction import ORDER
 from streamchisq.conditioning.ring import Ring
 from streamchisq.model.arrays import Floats
 from streamchisq.model.grid import BINS, FRAME_START, RATE
+from streamchisq.runtime.fftw import rfft
 from streamchisq.runtime.lanes import LANES, aligned_zeros
 
 SETTLE_BEFORE, SETTLE_AFTER = 0.01, 0.04
 """Whitening is blind for about this many seconds on each side of a hole."""
+RECALL = 100
+"""A window can be filtered again for this many seconds."""
 _SETTLE = SETTLE_BEFORE + SETTLE_AFTER
 _UNFINISHED = 2 * (ORDER // RATE) + 2  # the newest frames, which the next second changes
 
@@ -34,7 +36,7 @@ class History:
     """
 
     def __init__(self, seconds: float) -> None:
-        self.seconds = math.ceil(seconds) + 8
+        self.seconds = math.ceil(seconds) + RECALL + 4
         size = 1 << (self.seconds - 1).bit_length()
         # The padding keeps one bin of successive frames out of one set of the processor's cache.
         self.frames = aligned_zeros((2 * size, 2, BINS + LANES))
@@ -60,13 +62,11 @@ class History:
     ) -> None:
         """Take in the GPS second ``second + 1``, with its inverse PSD and its missing samples."""
         self.second = second
-        numbers = np.arange(2 * second - _UNFINISHED + 1, 2 * second + 1)
-        start = int(numbers[0]) * RATE // 2 + round(FRAME_START * RATE)
-        strain = overwhitened.read(start, start + (_UNFINISHED + 3) * RATE // 2)
-        frames = sliding_window_view(strain.astype(np.float32), 2 * RATE)[:: RATE // 2]
-        spectra = np.fft.rfft(frames)[:, :BINS]
-        self.frames[numbers % len(self.frames), 0, :BINS] = spectra.real
-        self.frames[numbers % len(self.frames), 1, :BINS] = spectra.imag
+        for number in range(2 * second - _UNFINISHED + 1, 2 * second + 1):
+            start = number * RATE // 2 + round(FRAME_START * RATE)
+            spectrum = rfft(overwhitened.read(start, start + 2 * RATE), 2 * RATE)[:BINS]
+            frame = self.frames[number % len(self.frames)]
+            frame[0, :BINS], frame[1, :BINS] = spectrum.real, spectrum.imag
         self.weights[(second + 1) % len(self.weights)] = weights * self.unit
         for first, stop in missing:
             while self.missing and first - self.missing[-1][1] <= _SETTLE * RATE:
@@ -75,7 +75,7 @@ class History:
         while self.missing and self.missing[0][1] < (second - self.seconds) * RATE:
             del self.missing[0]
 
-    def holes(self) -> Floats:
+    def holes(self, second: int) -> Floats:
         """Return the start and end of each gap or gate in order, in seconds after ``second``."""
-        samples = np.array(self.missing, dtype=np.int64).reshape(-1, 2) - self.second * RATE
+        samples = np.array(self.missing, dtype=np.int64).reshape(-1, 2) - second * RATE
         return samples / RATE + [-SETTLE_BEFORE, SETTLE_AFTER]

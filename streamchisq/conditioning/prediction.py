@@ -12,6 +12,7 @@ from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BINS, FREQUENCIES, RATE
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.runtime.fftw import irfft, rfft
 from streamchisq.runtime.kernels import kernel, step
 
 ORDER = 2 * RATE
@@ -41,19 +42,19 @@ class Predictor:
         level = psd.min()
         self.reflections, self.gains = np.zeros(ORDER + 1), np.empty(ORDER + 1)
         taps = np.zeros(ORDER + 1)
-        autocorrelation = np.fft.irfft(psd / level)[: ORDER + 1].copy()
+        autocorrelation = irfft(psd / level + 0j)[: ORDER + 1].copy()
         _levinson(autocorrelation, self.reflections, self.gains, taps, np.zeros(ORDER + 1))
         self.gains /= np.sqrt(level * RATE / 2)
         taps *= self.gains[-1]
-        self.response = np.fft.rfft(taps, FFT_SIZE)
-        inverse = np.abs(np.fft.rfft(taps, 2 * BINS * _FINE)) ** 2 * (RATE / 2)
+        self.response = rfft(taps, FFT_SIZE)
+        inverse = np.abs(rfft(taps, 2 * BINS * _FINE)) ** 2 * (RATE / 2)
         self.weights = np.where(_per_bin(usable) > 0.5, _per_bin(inverse), 0)
         self.weights[: int(np.searchsorted(FREQUENCIES, f_low - 0.25))] = 0
 
     def whiten(self, samples: Floats, known: int) -> Floats:
         """Whiten all but the first ``known`` samples, which are their unbroken past."""
         if len(samples) > ORDER:
-            white = np.fft.irfft(np.fft.rfft(samples, FFT_SIZE) * self.response)[: len(samples)]
+            white = irfft(rfft(samples, FFT_SIZE) * self.response)[: len(samples)]
         else:
             white = np.empty(len(samples))
         if known < ORDER:
@@ -70,8 +71,8 @@ class Predictor:
         result = np.zeros(len(padded))
         if len(padded) > ORDER:
             steady = np.concatenate([np.zeros(ORDER), padded[ORDER:]])
-            spectrum = np.fft.rfft(steady, FFT_SIZE) * self.response.conj()
-            result = np.fft.irfft(spectrum)[: len(padded)]
+            spectrum = rfft(steady, FFT_SIZE) * self.response.conj()
+            result = irfft(spectrum)[: len(padded)]
         if known < ORDER:
             _start_up(self.reflections, self.gains, result[:ORDER], padded, known, True)
         return result

@@ -10,6 +10,7 @@ from streamchisq.conditioning.ring import Ring, runs
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.grid import RATE
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.runtime.fftw import rfft
 
 SEGMENT = 4 * RATE
 MOST_SEGMENTS = 64
@@ -63,7 +64,7 @@ class PsdTracker:
 
 def periodogram(samples: Floats, window: Floats) -> Floats:
     """Return the one-sided PSD of one windowed segment."""
-    spectrum = np.fft.rfft(samples * window)
+    spectrum = rfft(samples * window, len(window))
     return (spectrum.real**2 + spectrum.imag**2) * (2 / RATE / (window @ window))
 
 

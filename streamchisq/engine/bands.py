@@ -8,11 +8,10 @@ import numpy as np
 from streamchisq.engine.workspace import TILES, Frame, Workspace
 from streamchisq.model.grid import BAND_BINS, BINS
 from streamchisq.runtime.kernels import step
-from streamchisq.runtime.lanes import LANES, load, splat, store, total
+from streamchisq.runtime.lanes import FIRST_LANES, LANES, load, splat, store, total
 from streamchisq.templates.layout import LEAST_DELAY, MOST_DELAY, Filters
 
 _THINNEST = 0.25  # a band with less than this part of an equal share joins its neighbour
-_BELOW = np.tri(LANES, k=-1, dtype=np.float32)  # row n picks the lanes under n
 
 
 @step
@@ -125,7 +124,7 @@ def band_snrs(sample: float, bands: int, sigmasq: float, work: Workspace) -> tup
         yr, yi = load(work.product, k), load(work.product, BAND_BINS + k)
         real, imaginary = yr * cosine - yi * sine, yr * sine + yi * cosine
         while work.edges[band + 1] < k + LANES:
-            part = load(_BELOW, (work.edges[band + 1] - k) * LANES)
+            part = load(FIRST_LANES, (work.edges[band + 1] - k) * LANES)
             reached = scale * complex(total(sum_r + part * real), total(sum_i + part * imaginary))
             work.band_snrs[band], z, band = reached - z, reached, band + 1
         sum_r += real

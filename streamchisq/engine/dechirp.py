@@ -2,13 +2,32 @@
 
 import math
 
-from streamchisq.engine.fftw import transform
 from streamchisq.engine.workspace import TILES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS, BLOCK_START
+from streamchisq.runtime.fftw import transform
 from streamchisq.runtime.kernels import step
-from streamchisq.runtime.lanes import LANES, load, load_pairs, splat, store, store_pairs
-from streamchisq.templates.layout import CELL_EDGES, CELLS, LEAST_DELAY, MOST_DELAY, Filters
+from streamchisq.runtime.lanes import (
+    FIRST_LANES,
+    LANES,
+    load,
+    load_pairs,
+    prefetch,
+    splat,
+    store,
+    store_pairs,
+    total,
+)
+from streamchisq.templates.layout import (
+    CELL_EDGES,
+    CELLS,
+    LEAST_DELAY,
+    MOST_DELAY,
+    TILE_SCALE,
+    Filters,
+)
+
+_AHEAD = 32  # tiles
 
 
 @step
@@ -29,6 +48,7 @@ def dechirp(filters: Filters, reference: int, frame: Frame, work: Workspace) -> 
                     at = 2 * stride * ((newest - filters.tile_piece[tile]) & last) + k
                     xr, xi = load(frames, at), load(frames, at + stride)
                     hr, hi = load(tiles, 2 * LANES * tile), load(tiles, 2 * LANES * tile + LANES)
+                    prefetch(tiles, 2 * LANES * (tile + _AHEAD))
                     real += xr * hr + xi * hi
                     imaginary += xi * hr - xr * hi
             store_pairs(work.pairs_in, 2 * k, real, imaginary)
@@ -37,7 +57,7 @@ def dechirp(filters: Filters, reference: int, frame: Frame, work: Workspace) -> 
     transform(work.forward, work.joined, work.pairs_out, 0)
     for k in range(0, BAND_BINS, LANES):
         real, imaginary = load_pairs(work.pairs_out, 2 * k)
-        scale = load(frame.tilt, k) * splat(1 / BINS)
+        scale = load(frame.tilt, k) * splat(1 / (BINS * TILE_SCALE))
         store(work.strain, k, real * scale)
         store(work.strain, BAND_BINS + k, imaginary * scale)
 
@@ -52,23 +72,24 @@ def weigh(filters: Filters, reference: int, frame: Frame, work: Workspace) -> No
     for k in range(_first_below(delay, 0.5)):
         if frame.tilt[k] > 0:
             first, stop = math.floor(0.5 - delay[k]), math.floor(2.5 - delay[k + 1])
-            total = 0.0
+            weight = 0.0
             for second in range(frame.second + first, frame.second + stop):
-                total += rows[second & last, k]
-            work.weights[k] = total / (stop - first)
+                weight += rows[second & last, k]
+            work.weights[k] = weight / (stop - first)
     for tile in range(TILES):
         tilt = load(frame.tilt, tile * LANES)
-        weight = load(work.weights, tile * LANES) * tilt * tilt
-        store(work.weights, tile * LANES, weight)
-        store(work.sure_weights, tile * LANES, weight)
+        tilted = load(work.weights, tile * LANES) * tilt * tilt
+        store(work.weights, tile * LANES, tilted)
+        store(work.sure_weights, tile * LANES, tilted)
     for hole in range(len(frame.holes)):
         _discount(delay, frame.holes[hole, 0], frame.holes[hole, 1], work)
     for cell in range(CELLS):
-        every = sure = 0.0
-        for k in range(CELL_EDGES[cell], CELL_EDGES[cell + 1]):
-            every += work.weights[k]
-            sure += work.sure_weights[k]
-        work.cell_weights[0, cell], work.cell_weights[1, cell] = every, sure
+        every = sure = splat(0)
+        for k in range(CELL_EDGES[cell], CELL_EDGES[cell + 1], LANES):
+            inside = load(FIRST_LANES, min(CELL_EDGES[cell + 1] - k, LANES) * LANES)
+            every += inside * load(work.weights, k)
+            sure += inside * load(work.sure_weights, k)
+        work.cell_weights[0, cell], work.cell_weights[1, cell] = total(every), total(sure)
 
 
 @step

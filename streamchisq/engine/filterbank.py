@@ -9,15 +9,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from streamchisq.engine.kernel import Cuts, measure, search_groups
+from streamchisq.engine.kernel import SERIES_START, Cuts, measure, search_groups
 from streamchisq.engine.peaks import MOST_PEAKS
 from streamchisq.engine.veto import Veto
-from streamchisq.engine.workspace import MAX_CHISQ_BINS, Frame, Workspace, new_workspace
+from streamchisq.engine.workspace import MAX_CHISQ_BINS, SAMPLES, Frame, Workspace, new_workspace
 from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError, choose
-from streamchisq.model.grid import BIN_WIDTH
+from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, FREQUENCIES
 from streamchisq.model.report import TRIGGER, joined
 from streamchisq.model.settings import Settings
 from streamchisq.stats.band_rules import BAND_RULES
@@ -26,6 +26,7 @@ from streamchisq.templates.layout import GROUP_ROWS, Filters
 
 log = logging.getLogger(__name__)
 
+_AROUND = np.arange(-SAMPLES // 8, SAMPLES // 8 + 1)
 MAX_THREADS = 1024
 _TASK_ROWS = 2048  # enough that calling the kernel costs nothing, and few enough to share out
 
@@ -62,8 +63,9 @@ class Measurement:
     shares: Floats
     band_edges: Floats
     """In Hz, one more than there are bands."""
+    sigmasq: float
     series: Complexes
-    """z at 1024 samples a second, from ``SERIES_START`` seconds after the window's second."""
+    """z at 1024 samples a second, for 1/8 s on each side of the time. The middle one is z."""
 
 
 class FilterBank:
@@ -115,13 +117,16 @@ class FilterBank:
         z, chisq, bands, norm = measure(
             self.filters, group, row, frame, time, self.cuts.bands[row], work
         )
+        turns = FREQUENCIES[:BAND_BINS] * (time - SERIES_START)
+        shifted = (work.product[0] + 1j * work.product[1]) * np.exp(2j * np.pi * turns)
         return Measurement(
             z,
             chisq,
             work.band_snrs[:bands].copy(),
             work.shares[:bands].copy(),
             np.maximum(work.edges[: bands + 1] - 0.5, 0) * BIN_WIDTH,
-            work.pairs_out.view(np.complex64).astype(complex) / (norm or np.inf),
+            2 * (norm * self.filters.amplitude[row]) ** 2 / frame.unit,
+            np.fft.ifft(shifted, BINS, norm="forward")[_AROUND] / (norm or np.inf),
         )
 
     def close(self) -> None:

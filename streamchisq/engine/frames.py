@@ -15,15 +15,16 @@ _AROUND_BLOCK = round((BLOCK_START - FRAME_START - 0.125) * SAMPLES) + np.arange
 _NOISE_DEVIATIONS = 6.0
 
 
-def frame_of(history: History) -> Frame:
-    """Describe the window that a history has reached."""
-    weights = history.weights[(history.second + 1) % len(history.weights)]
-    newest = history.frames[2 * history.second % len(history.frames)]
+def frame_of(history: History, second: int | None = None) -> Frame:
+    """Describe the window that a history has reached, or one up to ``RECALL`` seconds before."""
+    second = history.second if second is None else second
+    weights = history.weights[(second + 1) % len(history.weights)]
+    newest = history.frames[2 * second % len(history.frames)]
     return Frame(
-        history.second,
+        second,
         history.frames,
         history.weights,
-        history.holes(),
+        history.holes(second),
         _TILT * (weights > 0),
         float(history.unit),
         _high_excess(newest[0, _HIGH] + 1j * newest[1, _HIGH], weights[_HIGH]),

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from streamchisq.engine.bands import band_snrs, cut_holes, expect_power, meets_holes, split_bands
 from streamchisq.engine.dechirp import dechirp, weigh
 from streamchisq.engine.peaks import FIRST_TILE, STOP_TILE, multiply, peak_in, scan
-from streamchisq.engine.screen import LEAST_NORM, LEAST_SHARE, begin_screen, screen, set_limits
+from streamchisq.engine.screen import LEAST_SHARE, begin_screen, screen, set_limits
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
 from streamchisq.model.grid import BLOCK_START, LEAD
 from streamchisq.runtime.kernels import kernel, step
-from streamchisq.runtime.lanes import LANES, lowest_bit
+from streamchisq.runtime.lanes import LANES
 from streamchisq.templates.layout import Filters
 
 SERIES_START = BLOCK_START - LEAD
@@ -48,19 +48,20 @@ def _search_group(
     reference = filters.group_reference[group]
     dechirp(filters, reference, frame, work)
     weigh(filters, reference, frame, work)
-    begin_screen(work)
-    for first in range(filters.group_start[group], filters.group_start[group + 1], LANES):
-        set_limits(filters, first // LANES, frame, cuts.threshold, work)
-        picked = screen(filters, first // LANES, work) if cuts.screen else (1 << LANES) - 1
-        while picked:
-            lane = lowest_bit(picked)
-            picked &= picked - 1
-            limit = cuts.threshold**2 * work.limits[LEAST_NORM, lane]
-            multiply(filters, first + lane, work)
+    scale = begin_screen(work)
+    first, picked = filters.group_start[group], 0
+    batches = (filters.group_start[group + 1] - first) // LANES
+    for i in range(batches):
+        batch = first // LANES + i
+        set_limits(filters, batch, frame, cuts.threshold, scale, work.least_norm[i * LANES :], work)
+        picked = screen(filters, batch, picked, work) if cuts.screen else (1 << LANES) - 1
+        work.picked[i] = picked
+    for i in range(batches * LANES):
+        if work.picked[i // LANES] >> (i % LANES) & 1:
+            limit = cuts.threshold**2 * work.least_norm[i]
+            multiply(filters, first + i, work)
             if scan(_BETWEEN_SAMPLES * limit, work):
-                count = _report(
-                    filters, reference, first + lane, frame, cuts, limit, work, out, count
-                )
+                count = _report(filters, reference, first + i, frame, cuts, limit, work, out, count)
     return count
 
 
@@ -113,13 +114,12 @@ def measure(
 ) -> tuple[complex, float, int, float]:
     """Return z, χ², the number of bands and the norm at a time after the window's second.
 
-    The bands and the SNR series, not normalised, are left in the workspace.
+    The bands and the product are left in the workspace.
     """
     reference = filters.group_reference[group]
     dechirp(filters, reference, frame, work)
     weigh(filters, reference, frame, work)
     multiply(filters, row, work)
-    scan(math.inf, work)
     expect_power(filters, row, work)
     cut_holes(filters, reference, row, frame, time, work)
     bands, sigmasq = split_bands(wanted, work)

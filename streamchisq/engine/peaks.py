@@ -2,9 +2,9 @@
 
 import math
 
-from streamchisq.engine.fftw import transform
 from streamchisq.engine.workspace import BLOCK, SAMPLES, Workspace
 from streamchisq.model.grid import BAND_BINS, BINS
+from streamchisq.runtime.fftw import transform
 from streamchisq.runtime.kernels import step
 from streamchisq.runtime.lanes import (
     LANES,

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamchisq.conditioning.conditioner import Conditioner, Window
+from streamchisq.conditioning.history import RECALL
 from streamchisq.engine.cluster import merge
-from streamchisq.engine.filterbank import FilterBank
+from streamchisq.engine.filterbank import FilterBank, Measurement
 from streamchisq.engine.frames import frame_of
 from streamchisq.model.clock import NS, Span
+from streamchisq.model.grid import BLOCK_START
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
@@ -50,6 +52,14 @@ class DetectorSearch:
     def finish(self) -> Iterator[Report]:
         """End the stream, and yield the rest."""
         return self._reports(self.conditioner.finish())
+
+    def measure(self, template_id: int, time_ns: int) -> Measurement | None:
+        """Measure a template at any recent time, or return None if there is no strain for it."""
+        history, second = self.conditioner.history, (time_ns - round(BLOCK_START * NS)) // NS
+        if not 0 <= history.second - second <= RECALL:
+            return None
+        found = self.bank.measure(frame_of(history, second), template_id, time_ns)
+        return found if len(found.shares) > 1 else None
 
     def _reports(self, windows: Iterable[Window]) -> Iterator[Report]:
         for window in windows:

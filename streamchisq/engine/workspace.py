@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamchisq.engine.fftw import Plan, plans
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS, LEAD
+from streamchisq.runtime.fftw import Plan, plans
 from streamchisq.runtime.lanes import LANES, aligned_zeros
-from streamchisq.templates.layout import CELLS, RADIX, SCREEN_BINS
+from streamchisq.templates.layout import CELLS, GROUP_ROWS, RADIX, SCREEN_BINS
 
 SAMPLES = BINS // 2
 """The SNR series has this many samples a second."""
@@ -17,7 +17,7 @@ BLOCK = round(LEAD * SAMPLES)
 MAX_CHISQ_BINS = 256
 TILES = BAND_BINS // LANES
 ROW = (RADIX + 1) * 2 * LANES
-"""Floats in a row of the screen's square. The padding spreads a column over the cache."""
+"""Values in a row of the screen's square. The padding spreads a column over the cache."""
 
 
 class Frame(NamedTuple):
@@ -52,8 +52,16 @@ class Workspace(NamedTuple):
     """``[all or sure, cell]``: their sums."""
     limits: Array
     """``[quantity, lane]``: what `set_limits` works out for 16 templates."""
+    least_norm: Array
+    """``[row of the group]``: a lower bound on σ² anywhere in the block."""
+    picked: Array
+    """``[batch of the group]``, int64: a bit for each template that needs the full filter."""
     screen_strain: Array
+    """``[real or imaginary, bin, 2]``, int16: the screen's band of ``strain``, each value twice."""
+    loose: Array
+    """``[lane]``, int16: the screen looks closer at samples over this."""
     square: Array
+    """``[row, column, real or imaginary, lane]``, int16: the screen's FFT."""
     loud_samples: Array
     """``[row]``, int64: a bit for each sample in a row of the square that needs a closer look."""
     product: Array
@@ -81,12 +89,15 @@ def new_workspace() -> Workspace:
         pairs_out=aligned_zeros(2 * BINS),
         joined=aligned_zeros(3 * BINS),
         strain=aligned_zeros((2, BAND_BINS)),
-        weights=aligned_zeros(BAND_BINS),
-        sure_weights=aligned_zeros(BAND_BINS),
+        weights=aligned_zeros(BINS),
+        sure_weights=aligned_zeros(BINS),
         cell_weights=aligned_zeros((2, CELLS)),
-        limits=aligned_zeros((8, LANES)),
-        screen_strain=aligned_zeros((2, SCREEN_BINS)),
-        square=aligned_zeros(RADIX * ROW),
+        limits=aligned_zeros((6, LANES)),
+        least_norm=aligned_zeros(GROUP_ROWS),
+        picked=np.zeros(GROUP_ROWS // LANES, np.int64),
+        screen_strain=aligned_zeros((2, SCREEN_BINS, 2), np.int16),
+        loose=aligned_zeros(LANES, np.int16),
+        square=aligned_zeros(RADIX * ROW, np.int16),
         loud_samples=np.zeros(RADIX, np.int64),
         product=aligned_zeros((2, BAND_BINS)),
         loudness=aligned_zeros(BINS),

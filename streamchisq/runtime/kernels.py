@@ -28,6 +28,12 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
 }
+_STEP_OPTIONS: dict[str, Any] = {
+    **_OPTIONS,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "forceinline": True,
+}
 
 
 @functools.cache
@@ -85,4 +91,4 @@ def step(function: F) -> F:
     Leaving out numba's reference counts saves two atomic operations for each array in a call,
     which threads that share an array would fight over.
     """
-    return cast(F, numba.njit(**_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True})(function))
+    return cast(F, numba.njit(**_STEP_OPTIONS)(function))

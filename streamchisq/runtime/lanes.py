@@ -19,9 +19,11 @@ from streamchisq.model.arrays import Array
 from streamchisq.runtime.kernels import intrinsic
 
 LANES = 16
-VECTOR = ir.VectorType(ir.FloatType(), LANES)
+FIRST_LANES = np.tri(LANES + 1, LANES, -1, np.float32)
+"""Row n is 1 in the first n lanes, and 0 in the rest."""
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INT32 = ir.IntType(32)
-FLAGS = ("contract", "nsz")
+_FLAGS = ("contract", "nsz")
 
 
 class _LanesType(types.Type):
@@ -35,7 +37,7 @@ lanes = _LanesType()
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, VECTOR)
+        super().__init__(manager, numba_type, _VECTOR)
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float32) -> Array:
@@ -51,18 +53,18 @@ def emit_pointer(context: Any, builder: Any, array_type: Any, array: Any, index:
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
-def emit_load(builder: Any, pointer: Any, dtype: Any, offset: int = 0) -> Any:
+def _emit_load(builder: Any, pointer: Any, dtype: Any, offset: int = 0) -> Any:
     """Emit a load of 16 floats or signed integers, as floats."""
     is_float = isinstance(dtype, types.Float)
-    vector = VECTOR if is_float else ir.VectorType(ir.IntType(dtype.bitwidth), LANES)
+    vector = _VECTOR if is_float else ir.VectorType(ir.IntType(dtype.bitwidth), LANES)
     address = builder.bitcast(builder.gep(pointer, [_INT32(offset)]), vector.as_pointer())
     value = builder.load(address, align=1)
-    return value if is_float else builder.sitofp(value, VECTOR)
+    return value if is_float else builder.sitofp(value, _VECTOR)
 
 
-def emit_store(builder: Any, pointer: Any, value: Any, offset: int = 0) -> None:
+def _emit_store(builder: Any, pointer: Any, value: Any, offset: int = 0) -> None:
     """Emit a store of 16 floats."""
-    address = builder.bitcast(builder.gep(pointer, [_INT32(offset)]), VECTOR.as_pointer())
+    address = builder.bitcast(builder.gep(pointer, [_INT32(offset)]), _VECTOR.as_pointer())
     builder.store(value, address, align=1)
 
 
@@ -71,13 +73,13 @@ def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any
     return builder.shuffle_vector(first, second, mask)
 
 
-def emit_splat(builder: Any, value: Any) -> Any:
+def _emit_splat(builder: Any, value: Any) -> Any:
     """Emit a vector with one float in every lane."""
-    single = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), value, _INT32(0))
+    single = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INT32(0))
     return _shuffle(builder, single, single, [0] * LANES)
 
 
-def emit_greater(builder: Any, first: Any, second: Any) -> Any:
+def _emit_greater(builder: Any, first: Any, second: Any) -> Any:
     """Emit an integer whose bit i tells whether ``first`` exceeds ``second`` in lane i."""
     bits = builder.bitcast(builder.fcmp_ordered(">", first, second), ir.IntType(LANES))
     return builder.zext(bits, cgutils.intp_t)
@@ -92,7 +94,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """Read 16 elements of a float32 or signed integer array."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return emit_load(builder, emit_pointer(context, builder, array, *args), array.dtype)
+        return _emit_load(builder, emit_pointer(context, builder, array, *args), array.dtype)
 
     return lanes(array, types.intp), emit
 
@@ -102,7 +104,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write 16 elements of a float32 array."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        emit_store(builder, emit_pointer(context, builder, array, *args[:2]), args[2])
+        _emit_store(builder, emit_pointer(context, builder, array, *args[:2]), args[2])
 
     return types.none(array, types.intp, lanes), emit
 
@@ -113,7 +115,7 @@ def load_pairs(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = emit_pointer(context, builder, array, *args)
-        halves = [emit_load(builder, pointer, array.dtype, at) for at in (0, LANES)]
+        halves = [_emit_load(builder, pointer, array.dtype, at) for at in (0, LANES)]
         parts = [_shuffle(builder, halves[0], halves[1], range(i, 2 * LANES, 2)) for i in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
@@ -129,15 +131,28 @@ def store_pairs(_: Any, array: Any, index: Any, real: Any, imaginary: Any) -> An
         order = [lane + part for lane in range(LANES) for part in (0, LANES)]
         for at in (0, LANES):
             half = _shuffle(builder, args[2], args[3], order[at : at + LANES])
-            emit_store(builder, pointer, half, at)
+            _emit_store(builder, pointer, half, at)
 
     return types.none(array, types.intp, lanes, lanes), emit
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an element's cache line ahead of its use."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        pointer = builder.bitcast(emit_pointer(context, builder, array, *args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+
+    return types.none(array, types.intp), emit
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     """Put one number in every lane."""
-    return lanes(types.float32), lambda _c, builder, _s, args: emit_splat(builder, args[0])
+    return lanes(types.float32), lambda _c, builder, _s, args: _emit_splat(builder, args[0])
 
 
 @intrinsic
@@ -149,7 +164,7 @@ def maximum(_: Any, first: Any, second: Any) -> Any:
 @intrinsic
 def greater(_: Any, first: Any, second: Any) -> Any:
     """Compare in each lane, and return the answers as the bits of an integer."""
-    return types.intp(lanes, lanes), lambda _c, builder, _s, args: emit_greater(builder, *args)
+    return types.intp(lanes, lanes), lambda _c, builder, _s, args: _emit_greater(builder, *args)
 
 
 @intrinsic
@@ -177,7 +192,7 @@ largest = _reduction(_emit_maximum)
 
 def _define(operators: tuple[Callable[..., Any], ...], instruction: Callable[..., Any]) -> None:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return instruction(builder, *args, flags=FLAGS)
+        return instruction(builder, *args, flags=_FLAGS)
 
     def typer(first: Any, second: Any) -> Any:
         return lanes if first == second == lanes else None

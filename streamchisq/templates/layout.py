@@ -18,6 +18,8 @@ TILT = (np.maximum(FREQUENCIES, 1) / 100) ** (-7 / 6)
 enough for integers."""
 FULL_SCALE = 127 * 256
 """A template's largest value as a 16-bit integer. The screen keeps the upper 8 bits."""
+TILE_SCALE = 1 << 14
+"""A gain of 1 in a reference's tiles."""
 SCREEN_FIRST, SCREEN_BINS, RADIX = 32, 1024, 32
 """The screen takes the bins from 16 to 528 Hz, as a square of 32 by 32."""
 CELL_EDGES = np.unique(
@@ -49,7 +51,7 @@ class Filters(NamedTuple):
     tile_piece: Array
     """``[tile]``: how many half seconds back the tile's piece of the reference lies."""
     tiles: Array
-    """``[tile, real or imaginary, 16]``: the parts of the pieces' spectra that are not zero."""
+    """``[tile, real or imaginary, 16]``, int16: the pieces' spectra, where they are not zero."""
     reference_delay: Array
     """``[reference, bin + 1]``: seconds before t = 0 at which the track enters each bin."""
     node_of_bin: Array

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, F_HIGH, LEAD
 from streamchisq.runtime.lanes import LANES
+from streamchisq.templates.layout import TILE_SCALE
 from streamchisq.templates.tracks import Track
 
 _RATE = BINS // 2  # complex samples a second
@@ -53,7 +54,7 @@ def build_reference(track: Track, f_start: float) -> Reference:
         delay=np.maximum.accumulate(edges[::-1])[::-1],
         tile_counts=keep.sum(axis=1),
         tile_piece=np.nonzero(keep)[1].astype(np.int16),
-        tiles=np.stack([kept.real, kept.imag], axis=1).astype(np.float32),
+        tiles=np.rint(np.stack([kept.real, kept.imag], axis=1) * TILE_SCALE).astype(np.int16),
     )
 
 

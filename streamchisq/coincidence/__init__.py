@@ -1,0 +1,1 @@
+"""Several detectors' triggers to candidates."""
