@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.model.clock import NS, parse_gps
+from streamchisq.model.clock import NS, parse_time
 from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("out", metavar="OUT", type=Path, help="the folder of a run")
     add = parser.add_argument_group("filters").add_argument
     add("--ifo", action="append", help="only this detector (may be repeated)")
-    add("--start", metavar="GPS", help="only from this time")
-    add("--end", metavar="GPS", help="only before this time")
+    add("--start", metavar="TIME", help="only from this GPS or UTC time")
+    add("--end", metavar="TIME", help="only before this time")
     add("--min-snr", metavar="X", type=float, default=-math.inf, help="least SNR")
     add("--min-newsnr", metavar="X", type=float, default=-math.inf, help="least re-weighted SNR")
     add("--vetoed", choices=["yes", "no"], help="only vetoed, or only kept, triggers")
@@ -89,8 +89,8 @@ def _selection(args: argparse.Namespace, store: StoreReader) -> Selection:
     for number in args.template_id or ():
         if not 0 <= number < len(store.bank):
             raise InputError(f"there is no template {number}; ids are 0 to {len(store.bank) - 1}")
-    start = EVERYTHING.start_ns if args.start is None else parse_gps(args.start)
-    end = EVERYTHING.end_ns if args.end is None else parse_gps(args.end)
+    start = EVERYTHING.start_ns if args.start is None else parse_time(args.start)
+    end = EVERYTHING.end_ns if args.end is None else parse_time(args.end)
     if end <= start:
         raise InputError(f"--end {args.end} is not after --start {args.start}")
     return Selection(

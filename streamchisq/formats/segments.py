@@ -48,7 +48,10 @@ def read_segments(path: PathLike, ifo: str | None = None, name: str | None = Non
         results = {key: spans for key, spans in mine.items() if key[1] == "RESULT"}
         filled = {key: spans for key, spans in (results or mine).items() if spans}
         if len(filled) > 1:
-            raise InputError(f"holds several segment lists; choose one of {labels(filled)}")
+            raise InputError(
+                f"holds several segment lists; choose one of {labels(filled)} "
+                f"by its name, as in --segments {path}:{next(iter(filled))[1] or 'NAME'}"
+            )
         if not filled:
             log.warning("%s: holds no segments for %s", path, ifo or "any detector")
         return next(iter(filled.values()), [])

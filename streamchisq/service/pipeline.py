@@ -12,7 +12,11 @@ from streamchisq.model.report import Report
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
+from streamchisq.outputs.store.inputs import Inputs
 from streamchisq.outputs.store.writer import StoreWriter
+from streamchisq.sources.segments import parts_within
+from streamchisq.sources.simulation.chirps import Chirp
+from streamchisq.sources.simulation.transients import Adder
 
 Listener = Callable[[Report], None]
 
@@ -29,10 +33,22 @@ class Job:
     """Fixed PSDs by detector."""
     gates: Mapping[str, Sequence[Span]] = field(default_factory=dict)
     threads: int | None = None
+    segments: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    """The only strain to use, sorted and merged. A detector that is not here uses all of its."""
+    chirps: Sequence[Chirp] = ()
+    """Signals to add to the strain."""
 
     def open_store(self) -> StoreWriter:
         """Make the store, or take up the one that the same job left."""
-        return StoreWriter(self.out, self.bank, self.settings, self.spectra)
+        return StoreWriter(self.out, self.bank, self.settings, self.spectra, self._inputs())
+
+    def _inputs(self) -> Inputs:
+        injections = [vars(chirp.injection).values() for chirp in self.chirps]
+        return {
+            **{f"{ifo} segments": spans for ifo, spans in self.segments.items()},
+            **{f"{ifo} gates": spans for ifo, spans in self.gates.items() if spans},
+            **({"injections": injections} if injections else {}),
+        }
 
 
 class Pipeline:
@@ -45,6 +61,7 @@ class Pipeline:
         self, job: Job, bank: FilterBank, store: StoreWriter, listeners: Iterable[Listener] = ()
     ) -> None:
         self.store, self.listeners = store, list(listeners)
+        self.segments, self.adder = job.segments, Adder(job.chirps)
         done = store.positions
         self.searches = {
             ifo: DetectorSearch(
@@ -54,8 +71,10 @@ class Pipeline:
         }
 
     def push(self, block: StrainBlock) -> None:
-        """Search a detector's next block."""
-        self._record(self.searches[block.ifo].push(block))
+        """Search a detector's next block, within its segments and with the injections added."""
+        segments = self.segments.get(block.ifo)
+        for part in [block] if segments is None else parts_within(block, segments):
+            self._record(self.searches[block.ifo].push(self.adder.into_data(part)))
 
     def finish(self, ifo: str) -> None:
         """End a detector's stream."""

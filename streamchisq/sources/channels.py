@@ -49,9 +49,11 @@ def choose(
         chosen = _by_name(tracks)
     for track in chosen:
         if track.ifo is None:
-            raise InputError("does not say its detector, which must be given")
+            raise InputError("does not say its detector; give it with --ifo")
         if len(rivals := {t.channel for t in chosen if t.ifo == track.ifo}) > 1:
-            raise InputError(f"choose one channel for {track.ifo} among {listing(sorted(rivals))}")
+            raise InputError(
+                f"choose one channel for {track.ifo} with --channel among {listing(sorted(rivals))}"
+            )
     return chosen
 
 

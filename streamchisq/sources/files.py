@@ -4,7 +4,7 @@ import heapq
 import logging
 import os
 import re
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.strain import StrainBlock, checked_rate
 from streamchisq.sources import channels as naming
 from streamchisq.sources.finding import find_tracks
+from streamchisq.sources.segments import overlaps
 from streamchisq.sources.series import Hints, Series, Track
 
 log = logging.getLogger(__name__)
@@ -60,6 +61,31 @@ class StrainFiles:
     def spans(self, ifo: str) -> list[Span]:
         """Return the times that a detector's files cover, merged."""
         return merge_spans(part.span for part in self.parts[ifo])
+
+    def within(self, segments: Mapping[str, Sequence[Span]]) -> "StrainFiles":
+        """Keep only the time in each detector's sorted, merged segments, if it has a list.
+
+        A detector that is left with nothing is dropped, with a warning.
+        """
+        kept = {
+            ifo: [
+                part._replace(span=span)
+                for part in parts
+                for span in overlaps(part.span, segments.get(ifo, [_ALL_TIME]))
+            ]
+            for ifo, parts in self.parts.items()
+        }
+        lost = [
+            f"no {ifo} strain lies in --segments: the strain is {_times(self.spans(ifo))}, "
+            f"and the segments are {_times(segments[ifo]) or 'empty'}"
+            for ifo in self.ifos
+            if not kept[ifo]
+        ]
+        if len(lost) == len(kept):
+            raise InputError(lost[0])
+        for message in lost:
+            log.warning("%s", message)
+        return StrainFiles({ifo: parts for ifo, parts in kept.items() if parts})
 
     def blocks(self) -> Generator[StrainBlock, None, None]:
         """Yield float64 blocks of every detector by start time, each sample once.
@@ -117,9 +143,9 @@ def open_strain(
     if not paths:
         raise InputError("no strain files were given")
     if ifo is not None and not re.fullmatch(r"[A-Z]\d", ifo := ifo.upper()):
-        raise InputError(f"{ifo!r} is not a detector's name, such as H1")
+        raise InputError(f"--ifo {ifo!r} is not a detector's name, such as H1")
     if span is not None and span.end_ns <= span.start_ns:
-        raise InputError("the end time must come after the start time")
+        raise InputError("--end must come after --start")
     given = listing(map(str, paths), 3)
     hints = Hints(ifo, start_ns, rate)
     chosen = _chosen(find_tracks(paths, hints, span), channels, hints, given)
@@ -151,17 +177,17 @@ def _chosen(
 def _check_hints(parts: list[Part], hints: Hints) -> None:
     """Say so if the files overrule the user, or if one start was given to several."""
     if hints.ifo and parts and all(part.track.ifo != hints.ifo for part in parts):
-        log.warning("ignoring the detector %s: the files name their own", hints.ifo)
+        log.warning("ignoring --ifo %s: the files name their own", hints.ifo)
     if hints.rate and parts and all(part.track.rate != hints.rate for part in parts):
-        log.warning("ignoring the rate of %g Hz: the files say their own", hints.rate)
+        log.warning("ignoring --sample-rate %g: the files say their own", hints.rate)
     untimed = [part for part in parts if part.track.start_was_given]
     if hints.start_ns is not None and parts and not untimed:
-        log.warning("ignoring the start that was given: the files say their own")
+        log.warning("ignoring --first-sample: the files say their own")
     for part in untimed:
         if len(same := [str(p.path) for p in untimed if p.track.ifo == part.track.ifo]) > 1:
             raise InputError(
-                f"{listing(same, 3)}: one start cannot serve several files of {part.track.ifo}; "
-                "name them as in H-H1_NAME-START-DURATION.npy"
+                f"{listing(same, 3)}: --first-sample cannot serve several files of "
+                f"{part.track.ifo}; name them as in H-H1_NAME-START-DURATION.npy"
             )
 
 
@@ -194,9 +220,12 @@ def _why_nothing(chosen: list[Part], span: Span | None) -> str:
     if span is None:
         return "found no samples"
     covered = merge_spans(part.span for part in chosen)
-    there = listing((f"{format_gps(a, 3)} to {format_gps(b, 3)}" for a, b in covered), 3)
-    asked = f"no strain from {format_gps(span.start_ns, 3)} to {format_gps(span.end_ns, 3)}"
-    return asked + (f"; there is {there}" if covered else "")
+    return f"no strain from {_times([span])}" + (f"; there is {_times(covered)}" if covered else "")
+
+
+def _times(spans: Sequence[Span]) -> str:
+    texts = [f"{format_gps(start, 3)} to {format_gps(end, 3)}" for start, end in spans]
+    return listing(texts, 3) if texts else ""
 
 
 def _cut(ifo: str, series: Series, span: Span) -> Iterator[StrainBlock]:

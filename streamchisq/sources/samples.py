@@ -206,7 +206,8 @@ def _clock_of_hints(path: PathLike, hints: Hints, count: int) -> tuple[int, int]
         if rate is None and named.seconds and count % named.seconds == 0:
             rate = count / named.seconds
     if start_ns is None or rate is None:
-        unknown = {"GPS start": start_ns, "sample rate": rate}
-        missing = " and ".join(name for name, value in unknown.items() if value is None)
-        raise UntimedError(f"does not say its {missing}, which must be given", count)
+        needs = [("GPS start", "--first-sample", start_ns), ("sample rate", "--sample-rate", rate)]
+        missing = [(name, option) for name, option, value in needs if value is None]
+        names, options = (" and ".join(words) for words in zip(*missing, strict=True))
+        raise UntimedError(f"does not say its {names}; give {options}", count)
     return start_ns, checked_rate(rate)

@@ -125,7 +125,7 @@ def test_bare_samples_and_pycbcs_layouts(tmp_path):
             open_strain(tmp_path / name, ifo="H1")
     with pytest.raises(InputError, match="does not say its detector"):
         open_strain(tmp_path / "bare.npy", start_ns=0, rate=RATE)
-    with pytest.raises(InputError, match="one start cannot serve several"):
+    with pytest.raises(InputError, match="--first-sample cannot serve several"):
         open_strain(tmp_path / "bare.*", ifo="H1", start_ns=0, rate=RATE)
 
     np.save(named := tmp_path / f"H-H1_MINE-{GPS}-2.npy", values)
@@ -168,7 +168,7 @@ def test_channels_choose_detectors(data):
 def test_a_choice_of_channels_is_listed(tmp_path):
     with h5py.File(write(path := tmp_path / "two.h5", 0, 9), "a") as file:
         file.copy("H1:X-STRAIN", "H1:X-STRAIN_CLEAN")
-    with pytest.raises(InputError, match="for H1 among H1:X-STRAIN, H1:X-STRAIN_CLEAN"):
+    with pytest.raises(InputError, match="H1 with --channel among H1:X-STRAIN, H1:X-STRAIN_CLEAN"):
         open_strain(path)
     assert len(joined(open_strain(path, ["H1:X-STRAIN_CLEAN"]))[2]) == 9
 

@@ -19,6 +19,7 @@ from streamchisq.model.report import TRIGGER, Report
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.outputs.store import codec, database, schema, setup
+from streamchisq.outputs.store.inputs import Inputs, input_differences, write_inputs
 from streamchisq.outputs.store.lock import exclusive
 from streamchisq.outputs.store.versions import current_versions
 
@@ -32,9 +33,11 @@ class StoreWriter:
     ----------
     folder
         ``OUT``. One that already holds a store must have been made with the same bank,
-        settings and spectrum.
+        settings, spectrum and inputs.
     spectrum
         The fixed spectrum, one for all detectors or one for each; None if it is tracked.
+    inputs
+        The segments, gates and injections.
 
     Attributes
     ----------
@@ -48,6 +51,7 @@ class StoreWriter:
         bank: Bank,
         settings: Settings,
         spectrum: Spectrum | Mapping[str, Spectrum] | None = None,
+        inputs: Inputs | None = None,
     ) -> None:
         self.folder = Path(folder)
         self._path = self.folder / schema.DATABASE
@@ -58,10 +62,10 @@ class StoreWriter:
         with ExitStack() as stack:
             stack.enter_context(exclusive(self.folder))
             if not self._path.exists():
-                _create(self._path, bank, settings, spectra or {})
+                _create(self._path, bank, settings, spectra or {}, inputs or {})
             self.connection = database.open_to_write(self.folder)
             stack.callback(database.close_written, self.connection)
-            self._refuse_changes(bank, settings, spectra or {})
+            self._refuse_changes(bank, settings, spectra or {}, inputs or {})
             self._layout = self._record_start()
             self._resources = stack.pop_all()
 
@@ -121,10 +125,11 @@ class StoreWriter:
                 self._add_spectrum(report.ifo, report.span.start_ns, report.spectrum)
 
     def _refuse_changes(
-        self, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum]
+        self, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum], inputs: Inputs
     ) -> None:
         with database.decoding(self._path, "bank or settings"):
             changes = setup.differences(self.connection, bank, settings, spectra)
+            changes += input_differences(self.connection, inputs)
         if changes:
             raise InputError(
                 f"{self.folder} was made with {'; '.join(changes)}. "
@@ -208,7 +213,9 @@ def _check_triggers(report: Report) -> None:
         raise ValueError("a report's triggers must be in order of time, and within its span")
 
 
-def _create(path: Path, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum]) -> None:
+def _create(
+    path: Path, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum], inputs: Inputs
+) -> None:
     """Build the store under another name, so that it appears whole or not at all."""
     for leftover in ("-wal", "-shm", "-journal", ".new", ".new-journal"):
         Path(f"{path}{leftover}").unlink(missing_ok=True)
@@ -216,5 +223,6 @@ def _create(path: Path, bank: Bank, settings: Settings, spectra: Mapping[str, Sp
     with database.explained(path), closing(sqlite3.connect(draft.absolute())) as connection:
         connection.executescript(schema.SCHEMA)
         setup.write_setup(connection, bank, settings, spectra)
+        write_inputs(connection, inputs)
         connection.commit()
     draft.replace(path)

@@ -55,6 +55,13 @@ class Adder:
                 samples[low - block.start : high - block.start] += part
         return replace(block, samples=samples)
 
+    def into_data(self, block: StrainBlock) -> StrainBlock:
+        """Do the same, but keep exact zeros, because a run of them marks missing data."""
+        result = self(block)
+        if result is not block:
+            result.samples[block.samples == 0] = 0
+        return result
+
     def _overlapping(self, span: Span) -> list[int]:
         first = np.searchsorted(self._reach, span.start_ns, side="right")
         last = np.searchsorted(self._starts, span.end_ns)
@@ -69,12 +76,7 @@ def add_transients(
     Exact zeros stay zero, because a run of them marks missing data. To get the signals alone,
     call an `Adder` on a block of zeros.
     """
-    add = Adder(transients)
-    for block in blocks:
-        result = add(block)
-        if result is not block:
-            result.samples[block.samples == 0] = 0
-        yield result
+    return map(Adder(transients).into_data, blocks)
 
 
 def optimal_snr(signal: StrainBlock, spectrum: Spectrum, f_low: float = 0.0) -> float:

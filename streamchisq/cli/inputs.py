@@ -1,0 +1,82 @@
+"""The files, other than strain and spectra, that a search takes."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamchisq.cli import options
+from streamchisq.model.clock import Span, merge_spans
+
+if TYPE_CHECKING:
+    from streamchisq.model.bank import Bank
+    from streamchisq.service.pipeline import Job
+
+log = logging.getLogger(__name__)
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for the bank, segments, gates and injections."""
+    add = parser.add_argument_group("other input").add_argument
+    add("--bank", type=Path, help="the templates (default: a built-in bank of black holes)")
+    for name, text in [
+        ("--segments", "use only the strain in these segments"),
+        ("--gating-file", "cut out these times: rows of time, half-width and taper"),
+    ]:
+        add(name, metavar="[H1:]FILE", action="append", default=[], help=text)
+    add("--inject", metavar="FILE", type=Path, help="add these signals, and say which were found")
+
+
+def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
+    """Read the settings, and every file that the options name, for a search of ``ifos``."""
+    from streamchisq.formats.gates import read_gates
+    from streamchisq.service.injections import read_chirps
+    from streamchisq.service.pipeline import Job
+
+    settings = options.read_settings(args)
+    return Job(
+        out=out,
+        bank=chosen_bank(args.bank),
+        settings=settings,
+        ifos=ifos,
+        spectra=options.read_spectra(args, ifos),
+        segments=_read_spans("--segments", args.segments, ifos, _read_segments),
+        gates=_read_spans("--gating-file", args.gating_file, ifos, lambda p, _: read_gates(p)),
+        chirps=() if args.inject is None else read_chirps(args.inject, settings.f_low),
+        threads=args.threads,
+    )
+
+
+def chosen_bank(path: Path | None) -> Bank:
+    """Read a bank, or take the built-in one and say so."""
+    from streamchisq.formats.banks import read_bank
+    from streamchisq.templates.placement import builtin
+
+    if path is not None:
+        return read_bank(path)
+    bank = read_bank(builtin.PATH)
+    log.info("no --bank: using the built-in %s templates, %s", f"{len(bank):,}", builtin.COVERS)
+    return bank
+
+
+def _read_segments(value: str, ifo: str) -> list[Span]:
+    """Read ``FILE``, or one of the lists in it as ``FILE:NAME``."""
+    from streamchisq.formats.segments import read_segments
+
+    path, _, name = value.partition(":")
+    if name and not Path(value).exists() and Path(path).is_file():
+        return read_segments(path, ifo, name)
+    return read_segments(value, ifo)
+
+
+def _read_spans(
+    option: str, values: Sequence[str], ifos: Sequence[str], read: Callable[[str, str], list[Span]]
+) -> dict[str, list[Span]]:
+    """Join the spans of all of each detector's files."""
+    spans: dict[str, list[Span]] = {}
+    for ifo, path in options.by_detector(option, values, ifos):
+        spans[ifo] = merge_spans([*spans.get(ifo, ()), *read(path, ifo)])
+    return spans
