@@ -2,8 +2,9 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from streamchisq.conditioning.ring import runs
 from streamchisq.conditioning.whitener import GATE_BEFORE, Whitener
 from streamchisq.model.clock import Span, ns_to_sample
 from streamchisq.model.grid import BLOCK_START, FREQUENCIES, RATE
-from streamchisq.model.report import Report
+from streamchisq.model.report import Report, Skipped
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
@@ -31,6 +32,16 @@ LONGEST_GAP = 128  # seconds; after a longer one the detector starts afresh
 LONGEST_GATE = 32  # seconds; strain that stays loud for longer gets its own PSD
 
 
+class Intake(NamedTuple):
+    """All that a conditioner needs of a block once it is resampled."""
+
+    span: Span
+    """The block's time, with any gap before it that has a reason."""
+    seconds: Iterable[Second]
+    lost: Sequence[Skipped]
+    bad_quality: Sequence[Span]
+
+
 @dataclass(frozen=True)
 class Window:
     """One second's work for the engine. It holds until the conditioner is asked for the next."""
@@ -39,10 +50,12 @@ class Window:
     """The account of that second, without triggers as yet."""
     history: History | None
     """What to filter, or None if there is nothing to search."""
+    bad_quality: Sequence[Span] = ()
+    """Times, in that second and perhaps outside it, whose triggers are to be marked."""
 
 
 @dataclass
-class _Epoch:
+class Epoch:
     """A stretch over which the noise is of one kind."""
 
     f_high: float
@@ -77,16 +90,28 @@ class Conditioner:
         self.history = History(seconds)
         self.ledger = Ledger(ifo, 0)
         self.queue: deque[Second] = deque()
-        self.epoch: _Epoch | None = None
+        self.epoch: Epoch | None = None
+        self.started = False
         self.next_index = 0
         self.idle_from = 0  # the second from which a gap is too long to step through
         self.end: int | None = None  # the stream's last sample, once it has ended
 
     def push(self, block: StrainBlock) -> Iterator[Window]:
         """Take a block, and yield the windows that it completes."""
-        if not self.resampler.rate:
-            self.ledger.reported = ns_to_sample(block.span.start_ns, RATE)
-        for second in self.resampler.push(block):
+        return self.take(self.resample(block))
+
+    def resample(self, block: StrainBlock) -> Intake:
+        """Do the first half of `push`. The seconds are made as they are asked for."""
+        start = min([block.span.start_ns, *(lost.span.start_ns for lost in block.lost)])
+        span = Span(start, block.span.end_ns)
+        return Intake(span, self.resampler.push(block), block.lost, block.bad_quality)
+
+    def take(self, intake: Intake) -> Iterator[Window]:
+        """Do the second half of `push`."""
+        if not self.started:
+            self.started, self.ledger.reported = True, ns_to_sample(intake.span.start_ns, RATE)
+        self.ledger.notes.add(intake.lost, intake.bad_quality)
+        for second in intake.seconds:
             yield from self._accept(second)
 
     def finish(self) -> Iterator[Window]:
@@ -107,6 +132,8 @@ class Conditioner:
         self.next_index = second.index + 1
         if second.present.any():
             self.idle_from = self.next_index + LONGEST_GAP
+        elif second.index >= self.idle_from:  # as if the whole gap had come at once
+            self.tracker.periodograms.clear()
         if self.fixed is None:
             self.tracker.add(second)
         self.queue.append(second)
@@ -130,7 +157,7 @@ class Conditioner:
             and len(self.queue) < LONGEST_WARM_UP
         )
 
-    def _outdates(self, epoch: _Epoch, second: Second) -> bool:
+    def _outdates(self, epoch: Epoch, second: Second) -> bool:
         if second.index > epoch.last_data + LONGEST_GAP:
             return True
         if second.f_high != epoch.f_high and second.present.any():
@@ -151,7 +178,7 @@ class Conditioner:
         if predictor is None:
             return
         self.history.restart(second.start, predictor.weights)
-        self.epoch = _Epoch(
+        self.epoch = Epoch(
             f_high=second.f_high,
             predictor=predictor,
             whitener=Whitener(self.settings.gate_threshold),
@@ -183,16 +210,16 @@ class Conditioner:
         block = stop - RATE + RATE // 16, stop + RATE // 4
         active = self.epoch is not None and self.ledger.any_searched(*block)
         report = self.ledger.report(stop if self.end is None else min(stop, self.end))
-        return Window(report, self.history if active else None)
+        return Window(report, self.history if active else None, self.ledger.notes.bad_quality)
 
-    def _follow_psd(self, epoch: _Epoch, second: Second) -> None:
+    def _follow_psd(self, epoch: Epoch, second: Second) -> None:
         if self.fixed is None and second.index >= epoch.next_psd and second.present.any():
             epoch.next_psd = second.index + PSD_INTERVAL
             if predictor := self._new_predictor(epoch.f_high):
                 epoch.drift.rescale(epoch.predictor.weights, predictor.weights)
                 epoch.predictor = predictor
 
-    def _condition(self, epoch: _Epoch, second: Second) -> None:
+    def _condition(self, epoch: Epoch, second: Second) -> None:
         whitener, weights = epoch.whitener, epoch.predictor.weights
         end = second.start + RATE
         cuts = self.cuts[(self.cuts[:, 0] < end) & (self.cuts[:, 1] > second.start)].tolist()

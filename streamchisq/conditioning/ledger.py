@@ -1,9 +1,11 @@
 """The account of which times were searched, skipped and gated."""
 
 import logging
+from collections.abc import Iterator
 
 import numpy as np
 
+from streamchisq.conditioning.notes import Notes
 from streamchisq.conditioning.resample import Second
 from streamchisq.conditioning.ring import Ring, runs
 from streamchisq.model.clock import Span, format_gps, sample_to_ns
@@ -26,6 +28,7 @@ class Ledger:
         self.states = Ring(4 * RATE, _NO_DATA)
         self.spectrum: Spectrum | None = None  # one that the next report announces
         self.skipping: Skipped | None = None
+        self.notes = Notes()
 
     def enter(self, second: Second, searched: bool) -> None:
         """Note the samples that a second has."""
@@ -48,13 +51,14 @@ class Ledger:
         first = max(start, stop - RATE)
         states = self.states.read(first, stop)
         self.reported = stop
+        self.notes.forget(sample_to_ns(start, RATE))
         skipped = [(start, first, _NO_DATA)] if start < first else []
         skipped += [(*run, state) for state in _REASONS for run in runs(states == state, first)]
         report = Report(
             self.ifo,
             _span(start, stop),
             searched=tuple(_span(*run) for run in runs(states >= _SEARCHED, first)),
-            skipped=tuple(Skipped(_span(a, b), _REASONS[why]) for a, b, why in sorted(skipped)),
+            skipped=tuple(self._explained(sorted(skipped))),
             gates=tuple(_span(*run) for run in runs(states == _GATED, first)),
             spectrum=self.spectrum if start < stop else None,
         )
@@ -63,6 +67,11 @@ class Ledger:
         for skip in report.skipped:
             self._log_once(skip)
         return report
+
+    def _explained(self, skipped: list[tuple[int, int, int]]) -> Iterator[Skipped]:
+        for start, stop, state in skipped:
+            skip = Skipped(_span(start, stop), _REASONS[state])
+            yield from self.notes.explain(skip) if state == _NO_DATA else [skip]
 
     def _log_once(self, skip: Skipped) -> None:
         last, self.skipping = self.skipping, skip

@@ -34,6 +34,7 @@ class Predictor:
     """
 
     def __init__(self, spectrum: Spectrum, f_low: float, f_high: float) -> None:
+        self.spectrum = spectrum
         frequencies = np.linspace(0, RATE / 2, BINS * _FINE + 1)
         usable = spectrum.usable(frequencies) & (frequencies <= f_high)
         if (usable & (frequencies >= f_low)).sum() < 4 * _FINE:

@@ -69,7 +69,7 @@ class Resampler:
             )
         yield from self._skip_to(block.start // block.rate)
         if block.rate != self.rate and (len(block.samples) or not self.rate):
-            self._change_rate(block.rate)
+            self.change_rate(block.rate)
         if block.rate == self.rate:
             self.filled = block.start % block.rate
         samples = block.samples
@@ -97,13 +97,13 @@ class Resampler:
             self.index = index
             yield Second.empty(index - 1)
 
-    def _change_rate(self, rate: int) -> None:
+    def change_rate(self, rate: int) -> None:
         """Start afresh. What is held at another rate becomes a gap of under a second."""
         self.rate, self.samples = rate, np.full(2 * rate, np.nan)
 
     def _complete(self) -> Second:
         rate = self.rate
-        skip = rate - 3 * rate * LAG // RATE  # the filter reaches no further back
+        skip = rate - filter_reach(rate)
         window = _with_gaps_as_nan(self.samples[skip:])
         whole, phases, taps = _polyphase(rate)
         output = np.empty(RATE)
@@ -113,6 +113,11 @@ class Resampler:
         self.samples[:rate], self.samples[rate:] = self.samples[rate:], np.nan
         self.index, self.filled = self.index + 1, 0
         return second
+
+
+def filter_reach(rate: int) -> int:
+    """Return how many input samples before a second its output can depend on."""
+    return 3 * rate * LAG // RATE
 
 
 def _with_gaps_as_nan(samples: Floats) -> Floats:

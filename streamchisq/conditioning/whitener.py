@@ -20,7 +20,7 @@ NOISE_PEAK = 6.0  # Gaussian noise stays under this
 LOUDEST_NOISE = 20.0  # gates follow the white strain's rms up to this, if a fixed PSD is far off
 
 
-class _Stretch(NamedTuple):
+class Stretch(NamedTuple):
     """Unbroken white strain, and how it was made."""
 
     first: int
@@ -44,7 +44,7 @@ class Whitener:
         self.white = Ring(4 * RATE, np.nan)
         self.overwhitened = Ring(8 * RATE)
         self.gated_until = 0  # the end of the newest gate, which may lie in the next second
-        self.stretches: list[_Stretch] = []  # those that a gate can still reach back into
+        self.stretches: list[Stretch] = []  # those that a gate can still reach back into
         self.rms: deque[float] = deque(maxlen=15)
 
     def push(
@@ -86,7 +86,7 @@ class Whitener:
                 white = white[: max(loud[0] - GATE_BEFORE, 0)]
             elif len(white) == RATE:
                 self.rms.append(float(np.sqrt(white @ white / RATE)))
-            self.stretches.append(_Stretch(first, white, known, predictor, gain))
+            self.stretches.append(Stretch(first, white, known, predictor, gain))
             self.white.write(first, white)
             self._add(self.stretches[-1])
             if len(loud):
@@ -100,7 +100,7 @@ class Whitener:
         after[:] = np.maximum(after * AFTERSHOCK_LIMIT, np.minimum(after, NOISE_PEAK))
         return limits
 
-    def _add(self, stretch: _Stretch) -> None:
+    def _add(self, stretch: Stretch) -> None:
         first, white, known, predictor, gain = stretch
         if white.any():
             before = self.overwhitened.read(first - known, first + len(white))

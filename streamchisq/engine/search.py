@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamchisq.conditioning.conditioner import Conditioner, Window
+from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
 from streamchisq.conditioning.history import RECALL
 from streamchisq.engine.cluster import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement
@@ -49,6 +49,10 @@ class DetectorSearch:
         """Take the next block, and yield what it settles. Exhaust this before the next call."""
         return self._reports(self.conditioner.push(block))
 
+    def take(self, intake: Intake) -> Iterator[Report]:
+        """Do as `push` does, with a block that the conditioner has already resampled."""
+        return self._reports(self.conditioner.take(intake))
+
     def finish(self) -> Iterator[Report]:
         """End the stream, and yield the rest."""
         return self._reports(self.conditioner.finish())
@@ -73,6 +77,8 @@ class DetectorSearch:
             if report.span.seconds > 0:
                 triggers = joined(triggers[slice(*times.searchsorted(s))] for s in report.searched)
                 self.bank.veto.judge(triggers)
+                for span in window.bad_quality:
+                    triggers["bad_quality"][slice(*triggers["end_time_ns"].searchsorted(span))] = 1
                 yield dataclasses.replace(report, triggers=triggers)
 
 

@@ -22,6 +22,7 @@ TRIGGER = np.dtype(
         ("template_duration", "<f4"),  # seconds
         ("chisq_dof", "<i2"),  # 2p - 2
         ("vetoed", "u1"),
+        ("bad_quality", "u1"),  # the end time fails the data-quality mask
     ]
 )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import Span, sample_to_ns
 from streamchisq.model.errors import InputError
+from streamchisq.model.report import Skipped
 
 MIN_RATE, MAX_RATE = 256, 65536
 
@@ -32,6 +33,10 @@ class StrainBlock:
     start: int
     rate: int
     samples: Array
+    lost: tuple[Skipped, ...] = ()
+    """The reasons for gaps in this block, or between the last one and it."""
+    bad_quality: tuple[Span, ...] = ()
+    """Times in this block that are searched, but whose triggers are marked."""
 
     @property
     def end(self) -> int:

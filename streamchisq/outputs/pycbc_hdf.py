@@ -15,7 +15,10 @@ from streamchisq.outputs.derived import bands, gps_seconds
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import EVERYTHING, Selection
 
-_COPIED = ("snr", "coa_phase", "chisq", "sigmasq", "template_duration", "template_id", "vetoed")
+_COPIED = (
+    *("snr", "coa_phase", "chisq", "sigmasq", "template_duration"),
+    *("template_id", "vetoed", "bad_quality"),
+)
 
 
 def write_hdf(

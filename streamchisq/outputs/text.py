@@ -27,6 +27,7 @@ _MEASURED = {
     "template_duration": "%.9g",
     "eff_distance": "%.6g",
     "eff_distance_error": "%.6g",
+    "bad_quality": "%d",
 }
 COLUMNS = ("ifo", "end_time", *_TEMPLATE, *_MEASURED)
 CSV_HEADER = ",".join(COLUMNS) + "\n"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from streamchisq.conditioning.conditioner import Intake
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.bank import Bank
@@ -75,6 +76,10 @@ class Pipeline:
         segments = self.segments.get(block.ifo)
         for part in [block] if segments is None else parts_within(block, segments):
             self._record(self.searches[block.ifo].push(self.adder.into_data(part)))
+
+    def take(self, ifo: str, intake: Intake) -> None:
+        """Search a detector's next block, which its conditioner has already resampled."""
+        self._record(self.searches[ifo].take(intake))
 
     def finish(self, ifo: str) -> None:
         """End a detector's stream."""

@@ -20,7 +20,7 @@ def pack_column(values: Array) -> tuple[str, bytes]:
 
 def unpack_column(dtype: str, data: bytes) -> Array:
     """Undo `pack_column`."""
-    return np.frombuffer(zlib.decompress(data), _plain_type(dtype))
+    return np.frombuffer(zlib.decompress(data), plain_type(dtype))
 
 
 def describe_layout(dtype: np.dtype) -> str:
@@ -30,7 +30,7 @@ def describe_layout(dtype: np.dtype) -> str:
 
 def parse_layout(fields: str) -> np.dtype:
     """Undo `describe_layout`."""
-    return np.dtype([(name, _plain_type(kind)) for name, kind in json.loads(fields)])
+    return np.dtype([(name, plain_type(kind)) for name, kind in json.loads(fields)])
 
 
 def unpack_triggers(records: bytes, layout: np.dtype, crc32: int) -> Array:
@@ -66,7 +66,8 @@ def unpack_psd(least: float, step: float, data: bytes) -> Floats:
     return np.where(levels > 0, np.exp(least + step * (levels - 1.0)), 0.0)
 
 
-def _plain_type(name: str) -> np.dtype:
+def plain_type(name: str) -> np.dtype:
+    """Return a stored type, which may only be one of numbers or text."""
     if not re.fullmatch(r"[<|][iufcbU]\d+", name):
         raise ValueError(f"unknown type {name!r}")
     return np.dtype(name)

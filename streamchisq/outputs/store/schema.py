@@ -49,5 +49,10 @@ CREATE TABLE psds (
 );
 CREATE INDEX psds_by_time ON psds (ifo, start_ns);
 
+CREATE TABLE journal (
+    id INTEGER PRIMARY KEY, ifo TEXT NOT NULL, kind TEXT NOT NULL, version INTEGER NOT NULL,
+    crc32 INTEGER NOT NULL, data BLOB NOT NULL
+);
+
 COMMIT;
 """
