@@ -50,7 +50,7 @@ def read_segments(path: PathLike, ifo: str | None = None, name: str | None = Non
         if len(filled) > 1:
             raise InputError(
                 f"holds several segment lists; choose one of {labels(filled)} "
-                f"by its name, as in --segments {path}:{next(iter(filled))[1] or 'NAME'}"
+                f"by its name, as in --segments FILE:{next(iter(filled))[1] or 'NAME'}"
             )
         if not filled:
             log.warning("%s: holds no segments for %s", path, ifo or "any detector")

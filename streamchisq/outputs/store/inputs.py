@@ -11,7 +11,8 @@ Inputs = Mapping[str, Sequence[Iterable[object]]]
 
 def write_inputs(connection: sqlite3.Connection, inputs: Inputs) -> None:
     """Note the lists in a new store."""
-    connection.execute("INSERT INTO meta VALUES ('inputs', ?)", [json.dumps(_prints(inputs))])
+    if inputs:
+        connection.execute("INSERT INTO meta VALUES ('inputs', ?)", [json.dumps(_prints(inputs))])
 
 
 def read_inputs(connection: sqlite3.Connection) -> dict[str, tuple[int, str]]:
