@@ -95,11 +95,17 @@ def by_detector(option: str, values: Sequence[str], ifos: Sequence[str]) -> list
     """Pair detectors with files: ``H1:FILE`` is for H1, and a bare ``FILE`` is for each."""
     pairs: list[tuple[str, str]] = []
     for value in values:
-        named = None if Path(value).exists() else re.fullmatch(r"([A-Z]\d):(.+)", value)
-        if named and named[1] not in ifos:
+        named, path = split_detector(value)
+        if named and named not in ifos:
             raise InputError(f"{option} {value}: the strain is of {', '.join(ifos)}")
-        pairs += [(named[1], named[2])] if named else [(ifo, value) for ifo in ifos]
+        pairs += [(ifo, path) for ifo in ([named] if named else ifos)]
     return pairs
+
+
+def split_detector(value: str) -> tuple[str | None, str]:
+    """Split ``H1:FILE``. A bare ``FILE``, or one that exists under its whole name, has none."""
+    named = None if Path(value).exists() else re.fullmatch(r"([A-Z]\d):(.+)", value)
+    return (named[1], named[2]) if named else (None, value)
 
 
 def _number_or_name(text: str) -> int | str:
