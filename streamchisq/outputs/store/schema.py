@@ -54,5 +54,15 @@ CREATE TABLE journal (
     crc32 INTEGER NOT NULL, data BLOB NOT NULL
 );
 
+CREATE TABLE candidates (
+    end_time_ns INTEGER PRIMARY KEY, observing TEXT NOT NULL, ranking REAL NOT NULL, far REAL,
+    far_is_bound INTEGER NOT NULL, triggers TEXT NOT NULL, bands TEXT NOT NULL, coinc_file TEXT,
+    command_due INTEGER NOT NULL
+);
+CREATE INDEX commands_due ON candidates (end_time_ns) WHERE command_due;
+CREATE TABLE backgrounds (
+    observing TEXT PRIMARY KEY, cells INTEGER NOT NULL, dtype TEXT NOT NULL, counts BLOB NOT NULL
+);
+
 COMMIT;
 """
