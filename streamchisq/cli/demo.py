@@ -1,4 +1,4 @@
-"""Simulate chirps and glitches, search for them, and show what the veto does."""
+"""Simulate chirps and glitches, search for them, and show the veto and the candidates."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ def main(args: argparse.Namespace) -> None:
     """Run the demonstration."""
     from streamchisq.outputs.plots.chisq import plot_chisq
     from streamchisq.outputs.store.reader import StoreReader
+    from streamchisq.outputs.summary import best_candidates
     from streamchisq.service.demo import IFOS, demo_bank, demo_transients, search_demo
     from streamchisq.service.pipeline import Job
     from streamchisq.sources.simulation.glitches import Glitch
@@ -48,8 +49,11 @@ def main(args: argparse.Namespace) -> None:
         for time_ns, ifo, label in sorted(put_in):
             print(f"{label:<24} {ifo:<3} {_verdict(store, ifo, time_ns)}")
         plot_chisq(store, picture)
+        candidates = best_candidates(store)
     print(f"\nChi-squared against SNR, with the veto's threshold: {picture}")
     print(f"Every trigger: streamchisq triggers {args.output}")
+    print(f"Each alert's coinc.xml: {args.output / 'candidates'}")
+    print(candidates, end="")
 
 
 def _verdict(store: StoreReader, ifo: str, time_ns: int) -> str:

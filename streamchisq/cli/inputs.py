@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.cli import options
+from streamchisq.cli import alerts, options
 from streamchisq.model.clock import Span, merge_spans
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
         gates=_read_spans("--gating-file", args.gating_file, ifos, lambda p, _: read_gates(p)),
         chirps=() if args.inject is None else read_chirps(args.inject, settings.f_low),
         threads=args.threads,
+        alerts=alerts.read_alerts(args),
     )
 
 

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.cli import inputs, options
+from streamchisq.cli import alerts, inputs, options
 from streamchisq.model.clock import NS
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_strain_options(parser)
     inputs.add_input_options(parser)
     options.add_search_options(parser)
+    alerts.add_alert_options(parser)
 
 
 def main(args: argparse.Namespace) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import ClassVar
 
+import numpy as np
 from igwn_ligolw import ligolw, lsctables
 
 from streamchisq.model.arrays import Array
@@ -62,18 +63,19 @@ def _table_rows(
 ) -> Iterator[SimpleNamespace]:
     row = SimpleNamespace(**blank)  # each is written before the next is asked for
     for rows in chunks:
-        columns = _columns(rows, bank)
+        columns = sngl_columns(rows, bank)
         for values in zip(*(column.tolist() for column in columns.values()), strict=True):
             vars(row).update(zip(columns, values, strict=True))
             yield row
             row.event_id += 1
 
 
-def _columns(rows: Array, bank: Bank) -> dict[str, Array]:
+def sngl_columns(rows: Array, bank: Bank) -> dict[str, Array]:
+    """Return those of the ``sngl_inspiral`` columns that rows have values for."""
     ids = rows["template_id"]
     mass1, mass2 = bank.mass1[ids], bank.mass2[ids]
     total = mass1 + mass2
-    eta = mass1 * mass2 / total**2
+    eta = mass1 * mass2 / np.where(total > 0, total, 1) ** 2  # samples may come with no masses
     return {name: rows[name] for name in _COPIED} | {
         "end_time": rows["end_time_ns"] // NS,
         "end_time_ns": rows["end_time_ns"] % NS,

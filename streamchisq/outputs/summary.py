@@ -1,9 +1,13 @@
 """What a run says when it ends."""
 
+import heapq
+import math
 from pathlib import Path
 
 from streamchisq.model.errors import InputError
+from streamchisq.outputs.candidate_text import TABLE_HEADER, table_line
 from streamchisq.outputs.loudest import loudest_events, named_rank
+from streamchisq.outputs.store.candidates import Stored, read_candidates
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import Selection
 from streamchisq.outputs.table import format_table
@@ -27,5 +31,19 @@ def summary(out: Path) -> str:
         ]
         rank = named_rank(store.settings["ranking"])
         loudest = loudest_events(store, EVENTS, Selection(vetoed=False), rank)
-        table = format_table(loudest, store.bank)
+        table = format_table(loudest, store.bank) + best_candidates(store)
     return f"{''.join(lines)}\nThe loudest events that pass the veto:\n{table}\nResults: {out}\n"
+
+
+def best_candidates(store: StoreReader) -> str:
+    """Return a table of the most significant candidates, in order of time, if there are any."""
+    best = heapq.nsmallest(EVENTS, read_candidates(store), key=_significance)
+    best.sort(key=lambda stored: stored.candidate.end_time_ns)
+    lines = "".join(table_line(stored, store.bank) for stored in best)
+    return f"\nThe best candidates:\n{TABLE_HEADER}{lines}" if best else ""
+
+
+def _significance(stored: Stored) -> tuple[float, float]:
+    """Put bounds first: theirs is the rate that the background allowed, not their own."""
+    candidate = stored.candidate
+    return 0 if candidate.far_is_bound else candidate.far or math.inf, -candidate.ranking

@@ -7,6 +7,7 @@ from pathlib import Path
 from streamchisq.conditioning.conditioner import Intake
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
+from streamchisq.model.alerts import Alerts
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import Span
 from streamchisq.model.report import Report
@@ -15,6 +16,8 @@ from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.store.inputs import Inputs
 from streamchisq.outputs.store.writer import StoreWriter
+from streamchisq.service.candidates import CandidateRecorder
+from streamchisq.sources.quality import Channels
 from streamchisq.sources.segments import parts_within
 from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.transients import Adder
@@ -38,6 +41,9 @@ class Job:
     """The only strain to use, sorted and merged. A detector that is not here uses all of its."""
     chirps: Sequence[Chirp] = ()
     """Signals to add to the strain."""
+    channels: Mapping[str, Channels] = field(default_factory=dict)
+    """The channels and masks that the strain was read with, where they were chosen."""
+    alerts: Alerts = field(default_factory=Alerts)
 
     def open_store(self) -> StoreWriter:
         """Make the store, or take up the one that the same job left."""
@@ -48,6 +54,7 @@ class Job:
         return {
             **{f"{ifo} segments": spans for ifo, spans in self.segments.items()},
             **{f"{ifo} gates": spans for ifo, spans in self.gates.items() if spans},
+            **{f"{ifo} channels and masks": each.rows for ifo, each in self.channels.items()},
             **({"injections": injections} if injections else {}),
         }
 
@@ -70,6 +77,7 @@ class Pipeline:
             )
             for ifo in job.ifos
         }
+        self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts)
 
     def push(self, block: StrainBlock) -> None:
         """Search a detector's next block, within its segments and with the injections added."""
@@ -84,9 +92,10 @@ class Pipeline:
     def finish(self, ifo: str) -> None:
         """End a detector's stream."""
         self._record(self.searches.pop(ifo).finish())
+        self.candidates.skip(ifo)
 
     def _record(self, reports: Iterable[Report]) -> None:
         for report in reports:
-            self.store.add(report)
+            self.candidates.add(report)
             for listener in self.listeners:
                 listener(report)

@@ -9,6 +9,7 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.report import Report
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.service.lockstep import bring_up_to
 from streamchisq.service.pipeline import Job, Listener, Pipeline
 from streamchisq.service.progress import progress_bar, ready_bank
 
@@ -38,8 +39,9 @@ def replay(
 
             pipeline = Pipeline(job, bank, store, [*listeners, show])
             for block in blocks:
+                bring_up_to(block.span.start_ns, pipeline, spans)
                 pipeline.push(block)
-            for ifo in job.ifos:
+            for ifo in list(pipeline.searches):
                 pipeline.finish(ifo)
 
 

@@ -1,0 +1,41 @@
+"""List the candidates of a run, or follow them as they come."""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from streamchisq.model.errors import InputError
+
+POLL_SECONDS = 0.02
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    add = parser.add_argument
+    add("out", metavar="OUT", type=Path, help="the folder of a run")
+    add("--max-far", metavar="HZ", type=float, help="only those with at most this false-alarm rate")
+    add("--follow", action="store_true", help="go on printing new ones until interrupted")
+    add("--format", choices=["table", "csv", "jsonl"], help="default: table, or to follow, jsonl")
+
+
+def main(args: argparse.Namespace) -> None:
+    """Print the candidates in order of time."""
+    from streamchisq.outputs.candidate_text import FORMATS
+    from streamchisq.outputs.store.candidates import read_candidates
+    from streamchisq.outputs.store.reader import StoreReader
+
+    if args.max_far is not None and not args.max_far > 0:
+        raise InputError(f"--max-far is {args.max_far:g}, but it must be above 0")
+    header, line = FORMATS[args.format or ("jsonl" if args.follow else "table")]
+    with StoreReader(args.out) as store:
+        bank, last_ns = store.bank, -1
+        sys.stdout.write(header)
+        while True:
+            for stored in read_candidates(store, last_ns, args.max_far):
+                sys.stdout.write(line(stored, bank))
+                last_ns = stored.candidate.end_time_ns
+            if not args.follow:
+                return
+            sys.stdout.flush()
+            time.sleep(POLL_SECONDS)

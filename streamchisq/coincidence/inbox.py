@@ -1,0 +1,84 @@
+"""Reports that wait until every detector has reached their time."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamchisq.coincidence.grid import CELL_NS, STEP
+from streamchisq.model.arrays import Array, take
+from streamchisq.model.clock import NS
+from streamchisq.model.report import Report, joined
+
+
+class Second(NamedTuple):
+    """One GPS second of every detector."""
+
+    triggers: list[Array]
+    """Each detector's that passed the veto."""
+    observing: Array
+    """For each cell, a bit for each detector that searched any of it."""
+
+
+class Inbox:
+    """Cuts reports into whole seconds, of at most ``most`` triggers a detector.
+
+    Attributes
+    ----------
+    positions
+        For each detector, the time before which nothing more will come.
+    end_ns
+        The end of the latest time that any detector has searched.
+    """
+
+    def __init__(self, ifos: Sequence[str], most: int) -> None:
+        self.most = most
+        self.positions: dict[str, float] = dict.fromkeys(ifos, 0)
+        self.end_ns = 0
+        self._waiting: dict[str, deque[Report]] = {ifo: deque() for ifo in ifos}
+
+    def add(self, report: Report) -> None:
+        """Take a detector's next report."""
+        self.advance(report.ifo, report.span.end_ns)
+        if report.searched:
+            self._waiting[report.ifo].append(report)
+            self.end_ns = max(self.end_ns, report.searched[-1].end_ns)
+
+    def advance(self, ifo: str, time_ns: float = math.inf) -> None:
+        """Expect nothing more of a detector before a time, or by default ever."""
+        self.positions[ifo] = max(self.positions[ifo], time_ns)
+
+    def next_searched(self) -> float:
+        """Return the first second of the reports that wait, or infinity."""
+        starts = (queue[0].searched[0].start_ns // NS for queue in self._waiting.values() if queue)
+        return min(starts, default=math.inf)
+
+    def pop(self, second: int) -> Second:
+        """Return a second, and drop all that comes before its end."""
+        start, end = second * NS, (second + 1) * NS
+        triggers, observing = [], np.zeros(STEP, np.int64)
+        for number, queue in enumerate(self._waiting.values()):
+            parts = []
+            for report in queue:
+                if report.span.start_ns >= end:
+                    break
+                times = report.triggers["end_time_ns"]
+                parts.append(report.triggers[slice(*times.searchsorted([start, end]))])
+                for span in report.searched:
+                    first, stop = (max(time - start, 0) for time in span)
+                    observing[first // CELL_NS : -(-stop // CELL_NS)] |= 1 << number
+            while queue and queue[0].searched[-1].end_ns <= end:
+                queue.popleft()
+            triggers.append(self._best(joined(parts)))
+        return Second(triggers, observing)
+
+    def _best(self, triggers: Array) -> Array:
+        kept = np.flatnonzero(triggers["vetoed"] == 0)
+        if len(kept) > self.most:
+            loudness = triggers["newsnr"][kept]
+            least = np.partition(loudness, -self.most)[-self.most]
+            louder = kept[loudness > least]
+            kept = np.sort(np.append(louder, kept[loudness == least][: self.most - len(louder)]))
+        return take(triggers, kept)
