@@ -1,0 +1,117 @@
+"""State and data-quality channels: which strain to drop, and which to mark."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streamchisq.conditioning.ring import runs
+from streamchisq.model.clock import Span, merge_spans, ns_to_sample
+from streamchisq.model.errors import InputError
+from streamchisq.model.report import Skipped
+from streamchisq.model.strain import StrainBlock
+from streamchisq.sources.segments import overlaps
+from streamchisq.sources.series import Series, time_of
+
+BAD_STATE = "bad state"
+_NUMBER = r"(0x[0-9a-f]{1,16}|0b[01]{1,64}|\d{1,19})"
+
+
+class Mask(NamedTuple):
+    """A sample is good where ``sample & bits == value``."""
+
+    bits: int
+    value: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read ``BITS``, which must all be set, or ``BITS=VALUE``.
+
+        >>> Mask.parse("3"), Mask.parse("0b110=0")
+        (Mask(bits=3, value=3), Mask(bits=6, value=0))
+        """
+        found = re.fullmatch(f"{_NUMBER}(?: *= *{_NUMBER})?", text.strip().lower())
+        if not found:
+            raise InputError(f"{text!r} is not a mask, such as 3, 0x1e3 or 6=0")
+        bits, value = (int(n, 10 if n.isdigit() else 0) for n in (found[1], found[2] or found[1]))
+        if value & ~bits:
+            raise InputError(f"no sample can pass the mask {text}: {value} has bits outside {bits}")
+        return cls(bits, value)
+
+    def passed(self, series: Iterable[Series]) -> list[Span]:
+        """Return the times of the good samples, merged. One that is not finite is bad."""
+        spans = []
+        for each in series:
+            known = np.isfinite(each.values)
+            with np.errstate(invalid="ignore"):
+                words = np.where(known, each.values, 0).astype(np.int64).view(np.uint64)
+            for run in runs(known & (words & np.uint64(self.bits) == np.uint64(self.value))):
+                spans.append(Span(*(time_of(i, each.start_ns, each.rate) for i in run)))
+        return merge_spans(spans)
+
+
+class Check(NamedTuple):
+    """A channel, and the mask that it must pass."""
+
+    channel: str
+    mask: Mask
+
+
+@dataclass(frozen=True)
+class Channels:
+    """What to read of one detector."""
+
+    ifo: str
+    strain: str = ""
+    state: Check | None = None
+    quality: Check | None = None
+
+    @property
+    def checks(self) -> list[Check]:
+        """Those of the two checks that there are."""
+        return [check for check in (self.state, self.quality) if check]
+
+    @property
+    def rows(self) -> list[tuple[object, ...]]:
+        """All of this as words and numbers, for a store to recognise."""
+        checks = {"state": self.state, "dq": self.quality}
+        return [(self.strain,), *((kind, c.channel, *c.mask) for kind, c in checks.items() if c)]
+
+    def passed(self, series: Mapping[str, Sequence[Series]]) -> dict[Check, list[Span]]:
+        """Return the good times of each check whose channel is among ``series``."""
+        return {c: c.mask.passed(series[c.channel]) for c in self.checks if c.channel in series}
+
+    def judge(self, block: StrainBlock, good: Mapping[Check, Sequence[Span]]) -> StrainBlock:
+        """Drop the strain of a bad state, and note bad quality. Time with no value is bad."""
+        if self.state:
+            reason = BAD_STATE if self.state in good else no_channel(self.state.channel)
+            block = keep_only(block, good.get(self.state, []), reason)
+        if self.quality:
+            bad = _outside(block.span, good.get(self.quality, []))
+            block = replace(block, bad_quality=tuple(bad))
+        return block
+
+
+def no_channel(name: str) -> str:
+    """Return the reason for a gap where a channel is missing."""
+    return f"no channel {name}"
+
+
+def keep_only(block: StrainBlock, spans: Sequence[Span], reason: str) -> StrainBlock:
+    """Make a gap, for a reason, of all that lies outside sorted, merged spans."""
+    dropped = _outside(block.span, spans)
+    if not dropped:
+        return block
+    samples = block.samples.astype(float)
+    for span in dropped:
+        start, end = (ns_to_sample(time, block.rate) - block.start for time in span)
+        samples[start:end] = np.nan
+    lost = (*block.lost, *(Skipped(span, reason) for span in dropped))
+    return replace(block, samples=samples, lost=lost)
+
+
+def _outside(span: Span, spans: Sequence[Span]) -> list[Span]:
+    edges = [span.start_ns, *(edge for part in overlaps(span, spans) for edge in part), span.end_ns]
+    return merge_spans(map(Span, edges[::2], edges[1::2]))
