@@ -86,7 +86,7 @@ def _robust_mean(power: Floats) -> Floats:
         keep[:, 1:] &= ~np.repeat(loud[:, 1:] | loud[:, :-1], width // 2, axis=1)
         ratio = np.minimum(ratio, 2 * limit)  # or a loud narrow tile would take wide ones with it
     kept = keep.sum(axis=0)
-    return np.where(2 * kept > count, (power * keep).sum(axis=0) / np.maximum(kept, 1), median)
+    return np.where(4 * kept > count, (power * keep).sum(axis=0) / np.maximum(kept, 1), median)
 
 
 def _smoothed(psd: Floats, averages: float) -> Floats:

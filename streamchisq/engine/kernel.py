@@ -18,7 +18,7 @@ from streamchisq.templates.layout import Filters
 SERIES_START = BLOCK_START - LEAD
 """The time of the SNR series' first sample, in seconds after the window's second."""
 _BETWEEN_SAMPLES = 0.8**2  # a peak's nearest sample keeps at least this much of its |z|²
-_ROUGH = 0.96**2  # and the parabola's estimate this much
+_ROUGH = 0.98**2  # and the interpolated estimate, with the coarse norm, this much
 
 
 class Cuts(NamedTuple):

@@ -1,7 +1,8 @@
 """The full filter of one template: its SNR series, and the peaks in it."""
 
-import math
+import numpy as np
 
+from streamchisq.engine.interpolation import fit_taps
 from streamchisq.engine.workspace import BLOCK, SAMPLES, Workspace
 from streamchisq.model.grid import BAND_BINS, BINS
 from streamchisq.runtime.fftw import transform
@@ -24,6 +25,9 @@ CLUSTER_TILES = 6
 FIRST_TILE, STOP_TILE = BLOCK // LANES - 1, (BLOCK + SAMPLES) // LANES + 1
 MOST_PEAKS = (STOP_TILE - FIRST_TILE) // CLUSTER_TILES + 1
 _OVERLAP = 2  # samples that neighbouring blocks share, so that no peak falls between them
+_TAPS, _FINE_STEP = 33, 1 / 8
+_FINE_TIMES = (np.arange(LANES) - (LANES - 1) / 2) * _FINE_STEP
+_FINE_TAPS = fit_taps(0, BINS, _TAPS, _TAPS // 2 + _FINE_TIMES)
 
 
 @step
@@ -59,19 +63,33 @@ def scan(limit: float, work: Workspace) -> bool:
 
 @step
 def peak_in(tile: int, work: Workspace) -> tuple[float, float]:
-    """Return the sample and rough |z|² of the peak in a tile, or zeros if it has none.
-
-    The sample is refined with a parabola through the logarithms of it and its neighbours.
-    """
-    tiles, series = work.tile_loudness, work.loudness
+    """Return the fractional sample and the |z|² of the peak in a tile, or zeros if it has none."""
+    tiles = work.tile_loudness
     top = tiles[tile]
     for other in range(tile - CLUSTER_TILES, tile + CLUSTER_TILES + 1):
         if tiles[other] > top or (tiles[other] == top and other < tile):
             return 0.0, 0.0
-    sample = LANES * tile + lowest_bit(~greater(splat(top), load(series, LANES * tile)))
+    sample = LANES * tile + lowest_bit(~greater(splat(top), load(work.loudness, LANES * tile)))
     if not BLOCK - _OVERLAP <= sample < BLOCK + SAMPLES + _OVERLAP:
         return 0.0, 0.0
-    early = math.log(max(series[sample - 1] / top, 1e-6))
-    late = math.log(max(series[sample + 1] / top, 1e-6))
-    offset = 0.5 * (early - late) / min(early + late, -1e-12)
-    return sample + offset, top * math.exp(0.25 * (late - early) * offset)
+    return _refine(sample, work)
+
+
+@step
+def _refine(sample: int, work: Workspace) -> tuple[float, float]:
+    """Interpolate z at 16 times around a sample, and put a parabola through the best three."""
+    real = imaginary = splat(0)
+    for tap in range(_TAPS):
+        at = 2 * (sample + tap - _TAPS // 2)
+        zr, zi = splat(work.pairs_out[at]), splat(work.pairs_out[at + 1])
+        cosine, sine = load(_FINE_TAPS, tap * LANES), load(_FINE_TAPS, (_TAPS + tap) * LANES)
+        real += zr * cosine - zi * sine
+        imaginary += zr * sine + zi * cosine
+    loudness, fine = real * real + imaginary * imaginary, work.phasors[0]
+    store(fine, 0, loudness)
+    top = largest(loudness)
+    lane, shift = lowest_bit(~greater(splat(top), loudness)), 0.0
+    if 0 < lane < LANES - 1:
+        early, late = fine[lane - 1] - top, fine[lane + 1] - top
+        shift = 0.5 * (early - late) / min(early + late, -1e-30)
+    return sample + _FINE_TIMES[lane] + shift * _FINE_STEP, float(top)

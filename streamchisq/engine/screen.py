@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from streamchisq.engine.codelets import ONE, column_pass, row_pass
+from streamchisq.engine.interpolation import fit_taps, planar
 from streamchisq.engine.workspace import BLOCK, ROW, SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS, FREQUENCIES
@@ -30,7 +31,6 @@ from streamchisq.templates.layout import (
     RADIX,
     SCREEN_BINS,
     SCREEN_FIRST,
-    TILT,
     Filters,
 )
 
@@ -54,26 +54,13 @@ _CENTRES = (FREQUENCIES[CELL_EDGES[:-1]] + FREQUENCIES[CELL_EDGES[1:]]) / 2
 _BINS = SCREEN_FIRST + np.arange(SCREEN_BINS)
 
 
-def _planar(values: Array) -> Array:
-    return np.array([values.real, values.imag], np.float32)
-
-
-def _half_sample_taps() -> Array:
-    """Fit the filter that interpolates halfway between samples, best where chirps are loudest."""
-    cycles = np.arange(SCREEN_BINS) / SCREEN_BINS
-    weight = TILT[_BINS] / (1 + (40 / FREQUENCIES[_BINS]) ** 4)
-    delays = np.arange(_TAPS) - (_TAPS - 1) / 2
-    design = weight[:, None] * np.exp(2j * np.pi * np.outer(cycles, delays))
-    return _planar(np.linalg.lstsq(design, weight.astype(complex))[0])
-
-
 def _fixed_point(values: Array) -> Array:
-    return np.repeat(np.rint(_planar(values) * (ONE - 1)).astype(np.int16), 2)
+    return np.repeat(np.rint(planar(values) * (ONE - 1)).astype(np.int16), 2)
 
 
-_SHIFT = _planar(np.exp(2j * np.pi * _BINS * (BLOCK - 2 * _SKIP) / BINS))
+_SHIFT = planar(np.exp(2j * np.pi * _BINS * (BLOCK - 2 * _SKIP) / BINS))
 _TWIDDLES = _fixed_point(np.exp(2j * np.pi * np.outer(range(RADIX), range(RADIX)) / SCREEN_BINS))
-_HALFWAY = _half_sample_taps()
+_HALFWAY = fit_taps(SCREEN_FIRST, SCREEN_BINS, _TAPS, (_TAPS - 1) / 2)
 
 
 @step
@@ -97,7 +84,7 @@ def begin_screen(work: Workspace) -> float:
         work.screen_strain[0, k, 0] = work.screen_strain[0, k, 1] = rounded
         rounded = np.int16(np.int32(real[k] * sine + imaginary[k] * cosine))
         work.screen_strain[1, k, 0] = work.screen_strain[1, k, 1] = rounded
-    return scale / (256 * ONE)
+    return float(scale) / (256 * ONE)
 
 
 @step
@@ -113,7 +100,7 @@ def set_limits(
     """Work out, for 16 templates, the least low-band |z|² that a trigger is likely to have.
 
     If the low band holds a share a of the norm, its part of a peak z is normal with mean a z and
-    variance a (1 - a). Holes count at their worst, here and in ``least_norm``, which this fills.
+    variance a (1 - a). Holes count at their worst, here and in ``least_norm``.
     """
     low = high = whole = mean = square = splat(0)
     for cell in range(CELLS):

@@ -1,0 +1,111 @@
+"""Caches that are damaged or stale are rebuilt, and kernels run on older processors."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from streamchisq import Bank, Settings
+from streamchisq.runtime.cache import prune
+from streamchisq.templates.cache import prepared
+from tests.conftest import ROOT
+
+SEARCH = """
+import json
+from streamchisq import Bank
+from tests.searching import LongFilter, noise, search
+strain = noise(32, 0) + LongFilter((10, 8), 32).signal(12, 20.3)
+triggers = search(Bank([10, 1.4, 30], [8, 1.4, 20]), strain, snr_threshold=4).triggers
+print(json.dumps([triggers[name].tolist() for name in ("template_id", "snr", "chisq")]))
+"""
+SMALL_KERNELS = """
+import numpy as np
+from streamchisq.conditioning.resample import Resampler
+from streamchisq.model.strain import StrainBlock
+from streamchisq.runtime.fftw import plans
+assert all(plan.plan for plan in plans())
+print(round(next(Resampler().push(StrainBlock("H1", 0, 4096, np.ones(4096)))).samples[-1], 3))
+"""
+
+
+def run(code, **environment):
+    command, environment = [sys.executable, "-c", code], os.environ | environment
+    return subprocess.check_output(command, env=environment, cwd=ROOT, text=True)
+
+
+def flip_a_byte(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 0xFF
+    path.write_bytes(data)
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:20])
+
+
+def test_damaged_kernels_and_wisdom_are_rebuilt(tmp_path):
+    assert run(SMALL_KERNELS, STREAMCHISQ_CACHE=str(tmp_path)) == "1.0\n"
+    for damage, pattern in (flip_a_byte, "*.nbc"), (cut_short, "*.nbi"), (flip_a_byte, "*.wisdom"):
+        (path,) = tmp_path.rglob(pattern)
+        damage(path)
+        damaged = path.read_bytes()
+        assert run(SMALL_KERNELS, STREAMCHISQ_CACHE=str(tmp_path)) == "1.0\n"
+        assert path.read_bytes() != damaged
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+    run(SMALL_KERNELS, STREAMCHISQ_CACHE=str(tmp_path))
+    assert written == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
+    (tmp_path / "file").touch()
+    assert run(SMALL_KERNELS, STREAMCHISQ_CACHE=str(tmp_path / "file" / "cache")) == "1.0\n"
+
+
+@pytest.mark.parametrize("damage", [flip_a_byte, cut_short, lambda path: path.write_bytes(b"")])
+def test_a_damaged_bank_is_prepared_again(damage, tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("STREAMCHISQ_CACHE", str(tmp_path))
+    first = prepared(Bank(10, 8), Settings())
+    damage(*tmp_path.rglob("*.npz"))
+    for work in [], []:
+        again = prepared(Bank(10, 8), Settings(), progress=work.append)
+        assert all(map(np.array_equal, first, again))
+    assert not work
+    assert caplog.text.count("damaged") == 1
+
+
+def test_a_changed_bank_or_setting_is_not_served_from_the_cache():
+    spectra = [
+        prepared(bank, Settings(**options)).spectra.tobytes()
+        for bank, options in [
+            (Bank(10, 8), {}),
+            (Bank(10, 8, 0, 0.01), {}),
+            (Bank(10, 8, f_lower=30), {}),
+            (Bank(10, 8), {"f_low": 26}),
+            (Bank(10, 8), {"approximant": "IMRPhenomXAS"}),
+            (Bank(10, 8, approximant="TaylorF2"), {}),
+        ]
+    ]
+    assert len(set(spectra)) == len(spectra)
+
+
+def test_the_least_recently_used_files_make_room(tmp_path):
+    for age in range(4):
+        (tmp_path / str(age)).write_bytes(bytes(10))
+        os.utime(tmp_path / str(age), (1000 - age,) * 2)
+    prune(tmp_path, 25)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["0", "1"]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
+@pytest.mark.parametrize(
+    ("cpu", "features"), [("haswell", "+avx,+avx2,+fma"), ("x86-64", "")], ids=["avx2", "sse2"]
+)
+def test_kernels_give_the_same_triggers_without_avx512(cpu, features):
+    native = json.loads(run(SEARCH))
+    older = json.loads(run(SEARCH, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES=features))
+    assert len(native[0]) > 5
+    np.testing.assert_allclose(older, native, rtol=1e-3)
