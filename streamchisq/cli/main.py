@@ -12,12 +12,26 @@ import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 
+from streamchisq.cli.config import with_config
 from streamchisq.model.errors import InputError
 from streamchisq.model.version import VERSION
 
-COMMANDS = ("demo", "run", "triggers", "plot", "simulate", "threshold")
+COMMANDS = (
+    "demo",
+    "run",
+    "triggers",
+    "candidates",
+    "plot",
+    "inspect",
+    "info",
+    "bank",
+    "simulate",
+    "replay",
+    "threshold",
+)
 
 BAD_INPUT = 2
 INTERRUPTED = 128 + signal.SIGINT
@@ -62,7 +76,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _run(argv: Sequence[str] | None) -> int:
     try:
-        args = build_parser().parse_args(argv)
+        args = with_config(partial(build_parser().parse_args, argv))
     except SystemExit as stop:  # --help, --version or a usage error, already printed
         return int(stop.code or 0)
     with _log_to_stderr():

@@ -29,16 +29,23 @@ def add_strain_options(parser: argparse.ArgumentParser) -> None:
     add("--sample-rate", metavar="HZ", type=float, help="the rate of a file that does not say it")
 
 
+def read_span(args: argparse.Namespace) -> Span:
+    """Return the time from ``--start`` to ``--end``, which by default is all time."""
+    start = 0 if args.start is None else parse_time(args.start)
+    end = LAST_GPS * NS if args.end is None else parse_time(args.end)
+    if end <= start:
+        raise InputError("--end must come after --start")
+    return Span(start, end)
+
+
 def open_files(args: argparse.Namespace, paths: Sequence[str]) -> StrainFiles:
     """Open strain files as the options say."""
     from streamchisq.sources.files import open_strain
 
-    start = 0 if args.start is None else parse_time(args.start)
-    end = LAST_GPS * NS if args.end is None else parse_time(args.end)
     return open_strain(
         paths,
         args.channel,
-        span=None if args.start is None and args.end is None else Span(start, end),
+        span=None if args.start is None and args.end is None else read_span(args),
         ifo=args.ifo,
         start_ns=None if args.first_sample is None else parse_time(args.first_sample),
         rate=args.sample_rate,

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.cli import alerts, inputs, options
+from streamchisq.cli import alerts, config, inputs, live, options, quality
 from streamchisq.model.clock import NS
 
 if TYPE_CHECKING:
@@ -18,37 +18,53 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add = parser.add_argument
-    add("strain", metavar="STRAIN", nargs="+", help="files, folders, patterns or LAL caches")
+    text = "files, folders, patterns or LAL caches; or - for raw samples on standard input"
+    add("strain", metavar="STRAIN", nargs="*", help=text)
     add(
         "-o",
         "--output",
         metavar="OUT",
         type=Path,
-        help="the folder for the results (default: streamchisq-DETECTORS-GPS)",
+        help="the folder for the results (default: streamchisq-DETECTORS-GPS, or -live)",
     )
     add("--threads", metavar="N", type=int, help="(default: all cores)")
     add("--jsonl", action="store_true", help="print each trigger as a line of JSON")
+    config.add_config_option(parser)
     options.add_strain_options(parser)
+    live.add_live_options(parser)
+    quality.add_quality_options(parser)
     inputs.add_input_options(parser)
     options.add_search_options(parser)
     alerts.add_alert_options(parser)
 
 
 def main(args: argparse.Namespace) -> None:
+    """Search files, or follow a live source."""
+    if live.source_of(args) == "files":
+        _search_files(args)
+    else:
+        live.follow(live.live_daemon(args), args.jsonl)
+
+
+def _search_files(args: argparse.Namespace) -> None:
     """Search, and then print the loudest events."""
     from streamchisq.outputs.summary import summary
     from streamchisq.service.injections import report_injections
     from streamchisq.service.replay import replay
+    from streamchisq.sources.file_quality import judged_blocks
 
     files = options.open_files(args, args.strain)
     start = min(files.spans(ifo)[0].start_ns for ifo in files.ifos) // NS
     out = args.output or Path(f"streamchisq-{''.join(files.ifos)}-{start}")
     job = inputs.read_job(args, files.ifos, out)
+    channels = quality.read_channels(args, dict.fromkeys(files.ifos, ""), files=True)
     files = files.within(job.segments)
-    job = dataclasses.replace(job, ifos=files.ifos)
+    checked = {ifo: channels[ifo] for ifo in files.ifos if channels[ifo].checks}
+    job = dataclasses.replace(job, ifos=files.ifos, channels=checked)
     files.require_usable()
     spans = {ifo: files.spans(ifo) for ifo in files.ifos}
-    replay(job, files.blocks(), spans, [_json_printer(job)] if args.jsonl else [])
+    blocks = judged_blocks(files, channels) if checked else files.blocks()
+    replay(job, blocks, spans, [_json_printer(job)] if args.jsonl else [])
     text = summary(out) + report_injections(out, job.chirps)
     print(text, end="", file=sys.stderr if args.jsonl else sys.stdout)
 

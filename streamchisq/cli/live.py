@@ -1,0 +1,191 @@
+"""The live side of ``streamchisq run``: its options, its feeds and its signals."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import re
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamchisq.cli import inputs, options, quality
+from streamchisq.model.clock import NS, ns_to_sample, parse_time
+from streamchisq.model.errors import InputError
+
+if TYPE_CHECKING:
+    from streamchisq.model.report import Report
+    from streamchisq.service.live.daemon import Daemon, Operation
+    from streamchisq.sources.live.feed import Feed
+    from streamchisq.sources.quality import Channels
+
+STDIN = "-"
+TIMEOUT = 10.0
+_LAST_LINES_SECONDS = 2.0  # how long a stopping search waits for the reader of --jsonl
+
+# Options that only some sources have a use for.
+_ONLY_FOR = {
+    "sample_type": ["standard input"],
+    **{name: ["files", "standard input"] for name in ("ifo", "first_sample", "sample_rate")},
+    **{
+        name: ["files", "--watch", "--arrakis"]
+        for name in ("channel", "state_channel", "state_mask", "dq_channel", "dq_mask")
+    },
+    **{
+        name: ["--watch", "--arrakis", "--simulate", "standard input"]
+        for name in ("timeout", "retain_days", "http")
+    },
+}
+
+
+def add_live_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for live sources, and for a search that keeps running."""
+    add = parser.add_argument_group("live search").add_argument
+    text = "follow the frames in a folder, or in its subfolders H1, L1, ..."
+    add("--watch", metavar="[H1:]DIR", action="append", default=[], help=text)
+    add("--arrakis", metavar="URL", help="follow an Arrakis server")
+    text = "follow a simulated detector (may be repeated)"
+    add("--simulate", metavar="IFO", action="append", default=[], help=text)
+    add("--sample-type", choices=["float64", "float32"], help="of STRAIN - (default: float64)")
+    text = f"how long late strain is waited for (default: {TIMEOUT:g})"
+    add("--timeout", metavar="SECONDS", type=float, help=text)
+    add("--retain-days", metavar="X", type=float, help="delete older results (default: never)")
+    add(
+        "--http", metavar="[HOST:]PORT", help="serve /healthz and /metrics (default host: loopback)"
+    )
+
+
+def source_of(args: argparse.Namespace) -> str:
+    """Name the one source that the options give, and refuse those that it has no use for."""
+    given = {
+        "files": any(path != STDIN for path in args.strain),
+        "standard input": STDIN in args.strain,
+        **{f"--{name}": getattr(args, name) for name in ("watch", "arrakis", "simulate")},
+    }
+    sources = [name for name, value in given.items() if value]
+    if not sources:
+        raise InputError(
+            "give strain: files, - for standard input, --watch, --arrakis or --simulate"
+        )
+    if len(sources) > 1:
+        raise InputError(f"give one source of strain, not {' and '.join(sources)}")
+    for name, users in _ONLY_FOR.items():
+        if getattr(args, name) not in (None, []) and sources[0] not in users:
+            option = name.replace("_", "-")
+            raise InputError(f"--{option} is for {', '.join(users)}; not for {sources[0]}")
+    return sources[0]
+
+
+def live_daemon(args: argparse.Namespace) -> Daemon:
+    """Set up the search of a live source."""
+    from streamchisq.service.live.daemon import Daemon
+
+    operation = _operation(args)
+    channels = quality.read_channels(args, _strain_channels(args))
+    feeds = [_feed(args, channels, ifo, operation.timeout) for ifo in channels]
+    out = args.output or Path(f"streamchisq-{''.join(channels)}-live")
+    job = dataclasses.replace(inputs.read_job(args, list(channels), out), channels=channels)
+    return Daemon(job, feeds, operation)
+
+
+def follow(daemon: Daemon, jsonl: bool) -> None:
+    """Search until the source ends or SIGTERM comes."""
+    from streamchisq.outputs.line_feed import LineFeed
+    from streamchisq.outputs.rows import with_ifo
+    from streamchisq.outputs.text import json_lines
+
+    lines = LineFeed(sys.stdout.fileno(), "--jsonl") if jsonl else None
+
+    def show(report: Report) -> None:
+        if lines:
+            lines.write(json_lines(with_ifo(report.ifo, report.triggers), daemon.job.bank))
+            daemon.status.dropped = lines.dropped
+
+    try:
+        daemon.run([show], ready=lambda: signal.signal(signal.SIGTERM, lambda *_: daemon.stop()))
+        while lines and not daemon.stopping and not lines.flush(0.1):
+            pass
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if lines:
+            lines.flush(_LAST_LINES_SECONDS)
+
+
+def _operation(args: argparse.Namespace) -> Operation:
+    from streamchisq.service.http import parse_address
+    from streamchisq.service.live.daemon import Operation
+
+    timeout = TIMEOUT if args.timeout is None else args.timeout
+    if not 0 < timeout <= 3600:
+        raise InputError(f"--timeout is {timeout:g}, but it must be above 0 and up to 3600")
+    days = args.retain_days
+    if days is not None and not 0 < days <= 36500:
+        raise InputError(f"--retain-days is {days:g}, but it must be above 0 and up to 36500")
+    return Operation(
+        timeout=timeout,
+        span=options.read_span(args),
+        retain_ns=None if days is None else max(round(days * 86400), 1) * NS,
+        http=None if args.http is None else parse_address(args.http),
+    )
+
+
+def _strain_channels(args: argparse.Namespace) -> dict[str, str]:
+    """Return each detector's strain channel, which is empty if the source has no names."""
+    from streamchisq.formats.detectors import of_channel
+
+    if args.strain:
+        needs = {"--ifo": args.ifo, "--sample-rate": args.sample_rate}
+        needs["--first-sample"] = args.first_sample
+        if missing := [option for option, value in needs.items() if value is None]:
+            raise InputError(f"raw samples on standard input need {' and '.join(missing)}")
+        return {_detector("--ifo", args.ifo): ""}
+    if args.simulate:
+        return dict.fromkeys(sorted(_detector("--simulate", ifo) for ifo in args.simulate), "")
+    names: dict[str, str] = {}
+    for name in sorted(set(args.channel)):
+        if (ifo := of_channel(name)) is None:
+            raise InputError(f"--channel {name} must start with its detector, as in H1:{name}")
+        if names.setdefault(ifo, name) != name:
+            raise InputError(f"--channel gives {ifo} both {names[ifo]} and {name}")
+    if not names:
+        raise InputError("give each detector's strain, as in --channel H1:GDS-CALIB_STRAIN")
+    return names
+
+
+def _detector(option: str, name: str) -> str:
+    if not re.fullmatch("[A-Z][0-9]", name.upper()):
+        raise InputError(f"{option} {name!r} is not a detector's name, such as H1")
+    return name.upper()
+
+
+def _feed(
+    args: argparse.Namespace, channels: dict[str, Channels], ifo: str, timeout: float
+) -> Feed:
+    if args.watch:
+        from streamchisq.sources.live.folder import FolderFeed
+
+        pairs = options.by_detector("--watch", args.watch, list(channels))
+        if not (folders := [Path(path).expanduser() for name, path in pairs if name == ifo]):
+            raise InputError(f"{ifo} has no folder; add --watch {ifo}:DIR")
+        return FolderFeed(channels[ifo], folders, timeout)
+    if args.arrakis:
+        from streamchisq.sources.live.arrakis import arrakis_feed
+
+        return arrakis_feed(args.arrakis, channels[ifo])
+    if args.simulate:
+        from streamchisq.sources.live.simulated import simulated_feed
+
+        return simulated_feed(ifo)
+    return _standard_input(args, ifo)
+
+
+def _standard_input(args: argparse.Namespace, ifo: str) -> Feed:
+    from streamchisq.model.strain import checked_rate
+    from streamchisq.sources.live.pipe import pipe_feed
+
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("STRAIN - reads raw samples, so standard input must be a pipe or a file")
+    rate = checked_rate(args.sample_rate)
+    start = ns_to_sample(parse_time(args.first_sample), rate)
+    return pipe_feed(sys.stdin.fileno(), ifo, start, rate, args.sample_type or "float64")

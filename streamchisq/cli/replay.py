@@ -1,0 +1,125 @@
+"""Write strain files, or a simulation, into a folder as live frames."""
+
+from __future__ import annotations
+
+import argparse
+import heapq
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamchisq.cli import options, quality
+from streamchisq.cli.simulate import LAST_SECOND
+from streamchisq.model.clock import NS, Span
+from streamchisq.model.errors import InputError
+
+if TYPE_CHECKING:
+    from streamchisq.model.strain import StrainBlock
+    from streamchisq.service.playback import Playback
+
+log = logging.getLogger(__name__)
+
+IFOS = ("H1", "L1")
+EVENT_SECONDS = 30  # a simulation has a chirp and a glitch in each stretch this long
+
+Streams = dict[str, Iterable["StrainBlock"]]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    add = parser.add_argument
+    add("strain", metavar="STRAIN", nargs="*", help="as for run (default: simulate H1 and L1)")
+    add("-o", "--output", metavar="DIR", type=Path, required=True, help="gets DIR/H1, ...")
+    add("--speed", metavar="X", type=float, default=1, help="times real time; inf for no waiting")
+    add("--keep", metavar="N", type=int, default=300, help="frames kept (default: 300; 0: all)")
+    for name, text in [("late", "come 3 s late"), ("missing", "never come"), ("broken", "are cut")]:
+        add(f"--{name}", metavar="SHARE", type=float, default=0, help=f"of frames that {text}")
+    add("--seed", metavar="N", type=int, default=0, help="of the faults and the simulation")
+    options.add_strain_options(parser)
+    quality.add_quality_options(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    """Write the frames."""
+    from streamchisq.outputs.live_frames import STATE, STRAIN, live_frames
+
+    playback, start = _playback(args), None
+    if args.strain:
+        streams = _from_files(args)
+    else:
+        streams, start = _simulated(args)
+    args.output.mkdir(parents=True, exist_ok=True)
+    channels = " ".join(f"--channel {ifo}:{STRAIN}" for ifo in streams)
+    log.info("follow with: run --watch %s %s --state-channel %s", args.output, channels, STATE)
+    frames = heapq.merge(*map(live_frames, streams.values()), key=lambda frame: frame.second)
+    log.info("wrote %d frames", playback.play(frames, args.output, start))
+
+
+def _playback(args: argparse.Namespace) -> Playback:
+    from streamchisq.service.playback import Playback
+
+    faults = {name: getattr(args, name) for name in ("late", "missing", "broken")}
+    if not args.speed >= 1e-3:
+        raise InputError(f"--speed is {args.speed:g}, but it must be 0.001 or more")
+    for name in ("keep", "seed", *faults):
+        if not getattr(args, name) >= 0:
+            raise InputError(f"--{name} is {getattr(args, name):g}, but it must be 0 or more")
+    if sum(faults.values()) > 1:
+        raise InputError(
+            "--late, --missing and --broken are shares, which must add up to 1 or less"
+        )
+    if args.output.exists() and not args.output.is_dir():
+        raise InputError(f"{args.output} is a file, but the output must be a folder")
+    return Playback(speed=args.speed, keep=args.keep, seed=args.seed, **faults)
+
+
+def _from_files(args: argparse.Namespace) -> Streams:
+    from streamchisq.sources.file_quality import judged_blocks
+    from streamchisq.sources.files import StrainFiles
+
+    files = options.open_files(args, args.strain)
+    if max(files.spans(ifo)[-1].end_ns for ifo in files.ifos) > LAST_SECOND * NS:
+        raise InputError(f"a frame cannot hold a time after GPS {LAST_SECOND}")
+    channels = quality.read_channels(args, dict.fromkeys(files.ifos, ""), files=True)
+    return {
+        ifo: judged_blocks(StrainFiles({ifo: files.parts[ifo]}), channels) for ifo in files.ifos
+    }
+
+
+def _simulated(args: argparse.Namespace) -> tuple[Streams, float | None]:
+    """Return the streams, and by `time.time` their start if it is the present."""
+    from streamchisq.sources.live.wall_clock import gps_now_ns
+
+    unused = ["channel", "ifo", "first_sample", "sample_rate"]
+    for name in [*unused, "state_channel", "state_mask", "dq_channel", "dq_mask"]:
+        if getattr(args, name) not in (None, []):
+            raise InputError(f"--{name.replace('_', '-')} is for strain files, and none are given")
+    now, (start, end) = gps_now_ns(), options.read_span(args)
+    span = Span((start or now) // NS * NS, min(end, LAST_SECOND * NS))
+    if span.seconds <= 0:
+        raise InputError(f"the simulation would start at GPS {span.start_ns // NS}, after its end")
+    streams: Streams = {ifo: _simulation(ifo, span, args.seed) for ifo in IFOS}
+    return streams, None if start else time.time() - now % NS / NS
+
+
+def _simulation(ifo: str, span: Span, seed: int) -> Iterator[StrainBlock]:
+    import numpy as np
+
+    from streamchisq.sources.simulation import population
+    from streamchisq.sources.simulation.design import design_spectrum
+    from streamchisq.sources.simulation.noise import Noise
+    from streamchisq.sources.simulation.stream import simulate
+
+    spectra = {name: design_spectrum(name) for name in IFOS}
+    noise, step = Noise(ifo, spectra[ifo], seed=seed), EVENT_SECONDS * NS
+    for start in range(span.start_ns, span.end_ns, step):
+        rng = np.random.default_rng([seed, start // NS])  # the same for every detector
+        chirp = population.random_chirp(rng, start + round(0.81 * step), spectra, noise.rate)
+        glitch = population.random_glitch(rng, start + round(0.21 * step), spectra, noise.rate)
+        if ifo == IFOS[0]:
+            one = chirp.injection
+            masses, end = f"{one.mass1:.1f} + {one.mass2:.1f}", one.end_time_ns / NS
+            log.info("a chirp of %s solar masses will end at GPS %.1f", masses, end)
+        yield from simulate([noise], Span(start, min(start + step, span.end_ns)), [chirp, glitch])

@@ -1,0 +1,27 @@
+"""How long one detector's strain is waited for, once another's is in."""
+
+from collections import deque
+
+from streamchisq.model.clock import NS, Span
+
+
+class Deadline:
+    """Remembers how far the leading detector had come, ``timeout`` seconds ago."""
+
+    def __init__(self, timeout: float) -> None:
+        self.timeout = timeout
+        self._origin = self._due = 0
+        self._reached: deque[tuple[float, int]] = deque()
+
+    def note(self, position_ns: int, now: float) -> None:
+        """Take a time that some detector has reached."""
+        whole = position_ns // NS * NS
+        self._origin = self._origin or whole
+        if whole > (self._reached[-1][1] if self._reached else self._due):
+            self._reached.append((now, whole))
+
+    def due(self, now: float) -> Span | None:
+        """Return the whole seconds, since the run began, that are no longer waited for."""
+        while self._reached and self._reached[0][0] + self.timeout <= now:
+            self._due = self._reached.popleft()[1]
+        return Span(self._origin, self._due) if self._due else None

@@ -1,0 +1,1 @@
+"""Strain that arrives as time passes: a feed for each detector."""

@@ -1,0 +1,52 @@
+"""What every live source gives the daemon."""
+
+from dataclasses import replace
+from threading import Event
+from typing import Protocol
+
+from streamchisq.model.clock import Span, ns_to_sample
+from streamchisq.model.report import Skipped
+from streamchisq.model.strain import StrainBlock
+
+LATE = "data late or missing"
+
+
+class Feed(Protocol):
+    """One detector's strain. No method waits for data."""
+
+    ifo: str
+    ended: bool
+    """Whether all that will ever come has been read."""
+
+    @property
+    def backlog(self) -> float:
+        """About how many seconds of strain have arrived but are not yet read."""
+
+    def open(self, position_ns: int | None, wake: Event) -> None:
+        """Start at a time, or with the first strain there is. Set ``wake`` when more may be in."""
+
+    def read(self, position_ns: int | None, due_ns: int) -> StrainBlock | Skipped | None:
+        """Return what follows a time: strain, or a gap with its reason, or as yet nothing.
+
+        The block may reach back before ``position_ns``, which is None only until the first.
+        Strain before ``due_ns`` is not to be waited for.
+        """
+
+    def close(self) -> None:
+        """Stop, and let go of all that is held."""
+
+
+def overdue(position_ns: int | None, due_ns: int, reason: str = LATE) -> Skipped | None:
+    """Give up the time from a position to the one that is due, if there is any."""
+    if position_ns is None or due_ns <= position_ns:
+        return None
+    return Skipped(Span(position_ns, due_ns), reason)
+
+
+def trimmed(block: StrainBlock, span: Span) -> StrainBlock:
+    """Return the part of a block that lies in a span. It may be empty."""
+    first = max(block.start, ns_to_sample(span.start_ns, block.rate))
+    stop = max(first, min(block.end, ns_to_sample(span.end_ns, block.rate)))
+    if (first, stop) == (block.start, block.end):
+        return block
+    return replace(block, start=first, samples=block.samples[first - block.start :][: stop - first])

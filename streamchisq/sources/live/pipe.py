@@ -1,0 +1,57 @@
+"""Raw samples from a pipe."""
+
+import logging
+import os
+from threading import Event
+
+import numpy as np
+
+from streamchisq.model.errors import InputError
+from streamchisq.model.strain import StrainBlock
+from streamchisq.sources.live.threaded import Blocks, ThreadedFeed
+
+log = logging.getLogger(__name__)
+
+_FILES = {b"IGWD\0": "a GWF", b"\x89HDF\r\n": "an HDF5", b"\x93NUMPY": "a NumPy"}
+_TEXT = 64  # this many printable bytes in a row are no samples
+
+
+def pipe_feed(descriptor: int, ifo: str, start: int, rate: int, sample_type: str) -> ThreadedFeed:
+    """Read little-endian samples, the first of which is number ``start`` since the GPS epoch."""
+    dtype = np.dtype(sample_type).newbyteorder("<")
+
+    def blocks(position_ns: int | None, stop: Event) -> Blocks:
+        first = start
+        while data := _read(descriptor, (rate - first % rate) * dtype.itemsize):
+            if first == start:
+                _check_raw(data, sample_type)
+            count, extra = divmod(len(data), dtype.itemsize)
+            if extra:
+                log.warning("standard input ends %d bytes into a %s sample", extra, sample_type)
+            if count:
+                with np.errstate(invalid="ignore"):
+                    samples = np.frombuffer(data, dtype, count).astype(float)
+                yield StrainBlock(ifo, first, rate, samples)
+            first += count
+        if first == start:
+            raise InputError("standard input ended before its first sample")
+
+    return ThreadedFeed(ifo, blocks)
+
+
+def _read(descriptor: int, size: int) -> bytes:
+    """Return ``size`` bytes, or fewer at the end."""
+    data = bytearray()
+    while len(data) < size and (piece := os.read(descriptor, size - len(data))):
+        data += piece
+    return bytes(data)
+
+
+def _check_raw(data: bytes, sample_type: str) -> None:
+    kinds = [f"{name} file" for magic, name in _FILES.items() if data.startswith(magic)]
+    if len(data) >= _TEXT and all(32 <= byte < 127 or byte in b"\t\r\n" for byte in data[:_TEXT]):
+        kinds.append("text")
+    if kinds:
+        raise InputError(
+            f"standard input is {kinds[0]}, not raw {sample_type} samples; give a file by its name"
+        )
