@@ -164,5 +164,6 @@ def test_every_peak_of_the_long_filter_is_reported():
     assert all(abs(result.times - time).min() < 0.005 for time in peaks)
     assert np.diff(result.times).min() > 0.09
     inside = (result.times > 40) & (result.times < 125)
-    samples = np.round(result.times[inside] * RATE).astype(int)
-    assert result.triggers["snr"][inside] == pytest.approx(snr[samples], abs=0.2)
+    integrand = exact.integrand(strain)
+    expected = [abs(exact.at(integrand, time)[0]) for time in result.times[inside]]
+    assert result.triggers["snr"][inside] == pytest.approx(expected, abs=0.15)
