@@ -1,13 +1,14 @@
-"""Template banks: PyCBC's and sbank's HDF5, LIGO_LW XML, and tables of text."""
+"""Template banks: PyCBC's and sbank's HDF5, LIGO_LW XML, tables of text, and samples."""
 
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
-from streamchisq.formats import parameters
+from streamchisq.formats import parameters, sampled
 from streamchisq.formats.hdf5 import open_hdf5
 from streamchisq.formats.opening import PathLike, container, listing, reading
 from streamchisq.formats.table import read_table
@@ -32,7 +33,7 @@ def read_bank(path: PathLike) -> Bank:
         kind = container(path)
         if kind not in _READERS:
             raise InputError(f"is in {kind} format, which does not hold {_WHAT}")
-        found = _READERS[kind](path)
+        found: dict[str, Any] = _READERS[kind](path)
         unused = [name for name in _UNUSED if np.nan_to_num(found.pop(name, 0)).any()]
         found["f_lower"] = np.nan_to_num(found.get("f_lower", np.zeros(1)), posinf=np.inf)
         bank = Bank(**found)
@@ -45,6 +46,8 @@ def _from_hdf5(path: PathLike) -> dict[str, Array]:
     with open_hdf5(path) as file:
         if "tc" in file or "tc" in file.attrs:
             raise InputError(f"holds injections, not {_WHAT}")
+        if sampled.is_in_hdf5(file):
+            return sampled.from_hdf5(file)
         aliases = {**parameters.BINARY, "template_hash": ()}
         found = parameters.from_hdf5(file, aliases, MAX_TEMPLATES)
         parameters.require(found, _MASSES, _WHAT, list(file))
@@ -63,6 +66,8 @@ def _from_xml(path: PathLike) -> dict[str, Array]:
 def _from_text(path: PathLike) -> dict[str, Array]:
     table = read_table(path, parameters.all_names(parameters.BINARY))
     found = parameters.from_table(table, parameters.BINARY)
+    if not found and sampled.is_in_table(table):
+        return sampled.from_table(table)
     if found or table.names:
         parameters.require(found, _MASSES, _WHAT, table.names)
         return found
@@ -74,11 +79,13 @@ def _from_text(path: PathLike) -> dict[str, Array]:
     return {_ALIGNED[i]: table.numbers(i) for i in range(len(table.columns))}
 
 
-_READERS = {"HDF5": _from_hdf5, "XML": _from_xml, "text": _from_text}
+_READERS = {"HDF5": _from_hdf5, "XML": _from_xml, "text": _from_text, "NumPy": sampled.from_npy}
 
 
 def write_bank(path: PathLike, bank: Bank) -> None:
     """Write a bank in PyCBC's HDF5 layout. The file appears whole or not at all."""
+    if bank.samples:
+        raise InputError("a template given as samples cannot be written as a bank of parameters")
     columns = {name: getattr(bank, name) for name in _ALIGNED}
     hashes = bank.template_hash
     if hashes is None:
@@ -103,3 +110,13 @@ def write_bank(path: PathLike, bank: Bank) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_bank_csv(path: PathLike, bank: Bank) -> None:
+    """Write a bank as text with a header, to seven digits."""
+    names = [*_ALIGNED, "f_lower"] if bank.f_lower.any() else [*_ALIGNED]
+    columns = {name: np.char.mod("%.7g", getattr(bank, name)) for name in names}
+    if (bank.approximant != "").any():
+        columns["approximant"] = bank.approximant
+    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
+    Path(path).write_text("".join(",".join(row) + "\n" for row in rows))

@@ -1,12 +1,14 @@
 """A bank of aligned-spin templates."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.errors import InputError
+from streamchisq.model.samples import Samples
 
 MAX_TEMPLATES = 10_000_000
 MIN_MASS, MAX_MASS = 0.05, 10_000.0
@@ -18,6 +20,7 @@ class Bank:
 
     Masses are in solar masses, in the detector's frame. A single value stands for every row.
     An ``f_lower`` of 0 and an empty ``approximant`` leave the choice to the search's settings.
+    `from_samples` makes a bank of one template of any shape.
     """
 
     mass1: Floats
@@ -27,6 +30,7 @@ class Bank:
     f_lower: Floats
     approximant: Array
     template_hash: Array | None
+    samples: Samples | None
 
     def __init__(
         self,
@@ -38,13 +42,17 @@ class Bank:
         f_lower: ArrayLike = 0.0,
         approximant: ArrayLike = "",
         template_hash: ArrayLike | None = None,
+        samples: Samples | None = None,
     ) -> None:
         rows = np.size(mass1)
+        if samples is not None and (rows != 1 or not isinstance(samples, Samples)):
+            raise InputError("give a template's samples to Bank.from_samples")
+        least_mass, approximant = (MIN_MASS, approximant) if samples is None else (0, "samples")
         if not 1 <= rows <= MAX_TEMPLATES:
             raise InputError(f"a bank holds 1 to {MAX_TEMPLATES:,} templates, not {rows:,}")
         for name, values, least, most in [
-            ("mass1", mass1, MIN_MASS, MAX_MASS),
-            ("mass2", mass2, MIN_MASS, MAX_MASS),
+            ("mass1", mass1, least_mass, MAX_MASS),
+            ("mass2", mass2, least_mass, MAX_MASS),
             ("spin1z", spin1z, -1, 1),
             ("spin2z", spin2z, -1, 1),
             ("f_lower", f_lower, 0, 10_000),
@@ -61,6 +69,22 @@ class Bank:
         if template_hash is not None:
             template_hash = _column("template_hash", template_hash, np.int64, rows)
         object.__setattr__(self, "template_hash", template_hash)
+        object.__setattr__(self, "samples", samples)
+
+    @classmethod
+    def from_samples(cls, strain: ArrayLike, rate: float, origin: float | None = None) -> Self:
+        """Make a bank of one template. Its masses and spins read 0.
+
+        Parameters
+        ----------
+        strain
+            Real samples. Distances are right if the source is 1 Mpc away.
+        rate
+            Samples a second.
+        origin
+            Where t = 0 lies, in seconds after the first sample. By default, at the peak.
+        """
+        return cls(0.0, 0.0, samples=Samples.checked(strain, rate, origin))
 
     def __len__(self) -> int:
         return len(self.mass1)

@@ -56,6 +56,8 @@ def _key(bank: Bank, settings: Settings) -> str:
     digest = hashlib.sha256(repr((code, float(settings.f_low), settings.approximant)).encode())
     for column in bank.mass1, bank.mass2, bank.spin1z, bank.spin2z, bank.f_lower, bank.approximant:
         digest.update(column.tobytes())
+    if bank.samples:
+        digest.update(bank.samples.packed().tobytes())
     return digest.hexdigest()[:32]
 
 

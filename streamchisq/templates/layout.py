@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.grid import BAND_BINS, FREQUENCIES
 from streamchisq.runtime.lanes import LANES
 
@@ -37,6 +37,11 @@ MOST_DELAY, LEAST_DELAY = 0.55, -0.2
 """A template runs no further ahead of its reference, or behind it, in seconds."""
 GROUP_ROWS = 32 * LANES
 """A reference with more templates is split into several groups, to share out among threads."""
+
+
+def typical_whitening(frequencies: Floats) -> Floats:
+    """Return roughly 1 / ASD, for judging a template before any noise is known."""
+    return 1 / (1 + (40 / np.maximum(frequencies, 1)) ** 3)
 
 
 class Filters(NamedTuple):

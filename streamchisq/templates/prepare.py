@@ -16,7 +16,7 @@ from streamchisq.templates.layout import GROUP_ROWS, NODES, Filters
 from streamchisq.templates.reference import Reference, build_reference
 from streamchisq.templates.rows import build_rows
 from streamchisq.templates.tracks import Track, measure_tracks, node_frequencies, share_references
-from streamchisq.templates.waveforms import Waveform, waveform
+from streamchisq.templates.waveforms import Template, waveform
 
 _WORTH_PROCESSES = 3000  # fewer templates are done before more processes have started
 _TRACK_SHARE = 0.15  # of the work
@@ -27,7 +27,7 @@ def prepare(bank: Bank, settings: Settings, jobs: int, progress: Callable[[float
     jobs = jobs if len(bank) >= _WORTH_PROCESSES else 1
     nodes = node_frequencies(settings.f_low)
 
-    def waveforms(ids: Iterable[int]) -> list[Waveform]:
+    def waveforms(ids: Iterable[int]) -> list[Template]:
         return [waveform(bank, settings, int(i)) for i in ids]
 
     parts = []
@@ -40,7 +40,7 @@ def prepare(bank: Bank, settings: Settings, jobs: int, progress: Callable[[float
     if not sets:
         raise InputError(f"no template of the bank has power above {settings.f_low:g} Hz")
     groups = [(number, ids) for number, (_, rows) in enumerate(sets) for ids in _chunks(rows)]
-    f_starts = [max(bank.f_lower[rows].min(), settings.f_low) for _, rows in sets]
+    f_starts = [w.f_start for w in waveforms(rows[bank.f_lower[rows].argmin()] for _, rows in sets)]
     tasks = ((waveforms(ids), delays[ids], nodes, sets[n][0], f_starts[n]) for n, ids in groups)
     starts = np.cumsum([0] + [-(-len(ids) // LANES) * LANES for _, ids in groups])
     references: dict[int, Reference] = {}
@@ -73,7 +73,7 @@ def _map(
 
 
 def _build_group(
-    waveforms: list[Waveform], delays: Array, nodes: Floats, track: Track, f_start: float
+    waveforms: list[Template], delays: Array, nodes: Floats, track: Track, f_start: float
 ) -> tuple[Reference, dict[str, Array]]:
     reference = build_reference(track, f_start)
     return reference, build_rows(waveforms, delays, nodes, track, reference.response)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamchisq.model.arrays import Array, Complexes, Floats
-from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, FREQUENCIES, LEAD
 from streamchisq.runtime.lanes import LANES
 from streamchisq.templates.layout import (
@@ -16,17 +15,18 @@ from streamchisq.templates.layout import (
     SCREEN_BINS,
     SCREEN_FIRST,
     TILT,
+    typical_whitening,
 )
-from streamchisq.templates.tracks import Track
-from streamchisq.templates.waveforms import Waveform
+from streamchisq.templates.tracks import Track, off_track
+from streamchisq.templates.waveforms import Template
 
 _MOST_STRAY = 0.1  # the share of a template's power that may lie outside its second
 _BAND = FREQUENCIES[:BAND_BINS]
-_TYPICAL = (TILT[:BAND_BINS] / (1 + (40 / np.maximum(_BAND, 1)) ** 3)).astype(np.float32)
+_TYPICAL = (TILT[:BAND_BINS] * typical_whitening(_BAND)).astype(np.float32)
 
 
 def build_rows(
-    waveforms: Sequence[Waveform], delays: Array, nodes: Floats, track: Track, response: Complexes
+    waveforms: Sequence[Template], delays: Array, nodes: Floats, track: Track, response: Complexes
 ) -> dict[str, Array]:
     """Make the per-row arrays of `Filters` for templates that share a reference."""
     rows = -(-len(waveforms) // LANES) * LANES
@@ -36,7 +36,7 @@ def build_rows(
     spectra = np.zeros((rows, BAND_BINS), np.complex64)
     divisor = response.conj() / TILT[:BAND_BINS]
     for row, (waveform, delay) in enumerate(zip(waveforms, delays, strict=True)):
-        residual = _binned(waveform) * divisor
+        residual = binned(waveform) * divisor
         template_id[row] = waveform.template_id
         amplitude[row] = np.abs(residual).max() / FULL_SCALE
         spectra[row] = residual / amplitude[row]
@@ -48,6 +48,8 @@ def build_rows(
     _check_short(spectra[: len(waveforms)], template_id)
     parts = np.stack([spectra.real, spectra.imag], axis=1)
     low = parts[:, :, SCREEN_FIRST : SCREEN_FIRST + SCREEN_BINS] / 256
+    # A template that lies above the screen's band has a limit of 0, which only zeros fail to pass.
+    low[(np.abs(low) <= 0.5).all(axis=(1, 2)) & (template_id >= 0)] = 64
     power = np.add.reduceat((parts**2).sum(axis=1), CELL_EDGES[:-1], axis=1) / np.diff(CELL_EDGES)
     return {
         "template_id": template_id,
@@ -63,7 +65,7 @@ def build_rows(
     }
 
 
-def _binned(waveform: Waveform) -> Complexes:
+def binned(waveform: Template) -> Complexes:
     """Sample h(f) on the bins. A bin that the template's start or end cuts counts in part."""
     inside = np.minimum(_BAND - waveform.f_start, waveform.f_end - _BAND)
     share = np.clip(inside / BIN_WIDTH + 0.5, 0, 1)
@@ -78,7 +80,4 @@ def _check_short(spectra: Array, template_id: Array) -> None:
     after = round((1 - LEAD) * BINS / 2)
     stray = power[:, after : after + BINS // 2].sum(axis=1) / power.sum(axis=1)
     if stray.max() > _MOST_STRAY:
-        raise InputError(
-            f"template {template_id[stray.argmax()]} does not follow one rising track in "
-            "frequency that ends near t = 0, so the streaming search cannot filter it"
-        )
+        raise off_track(template_id[stray.argmax()])

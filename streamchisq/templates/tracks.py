@@ -9,12 +9,14 @@ from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BIN_WIDTH, F_HIGH
 from streamchisq.templates.layout import MOST_DELAY, NODES
-from streamchisq.templates.waveforms import Waveform
+from streamchisq.templates.sampled import SampledWaveform
+from streamchisq.templates.waveforms import Template
 
 MAX_DURATION = 1000.0  # seconds
 _STEP = 1e-4  # Hz; the phase turns by under π across it for delays up to 5000 s
 _FAINT = 0.01  # below this share of its greatest flattened amplitude, a template has ended
 _SLACK = 0.05  # seconds that a template may run behind its reference
+_MOST_STRAY = 0.02  # the share of a sampled template's SNR² that may lie off its track
 _POWERS = np.array([8, 6, 5, 4])  # of f^(-1/3): the leading post-Newtonian terms of the delay
 
 
@@ -23,7 +25,7 @@ def node_frequencies(f_low: float) -> Floats:
     return np.geomspace(f_low, F_HIGH, NODES)
 
 
-def measure_tracks(waveforms: Sequence[Waveform], nodes: Floats) -> Array:
+def measure_tracks(waveforms: Sequence[Template], nodes: Floats) -> Array:
     """Return ``[template, node]``: seconds before t = 0, or NaN outside the template's band.
 
     The delay is the slope of the phase. A template with nothing in the band is all NaN.
@@ -38,6 +40,9 @@ def measure_tracks(waveforms: Sequence[Waveform], nodes: Floats) -> Array:
                 f"template {waveform.template_id} lasts {waveform.rough_duration:.0f} s from "
                 f"{waveform.f_start:g} Hz, over the limit of {MAX_DURATION:.0f} s; raise --f-low"
             )
+        if isinstance(waveform, SampledWaveform):
+            track[:] = _sampled_track(waveform, nodes)
+            continue
         first = int(np.searchsorted(nodes, waveform.f_start, "right")) - 1
         stop = int(np.searchsorted(nodes, waveform.f_end, "right"))
         h = waveform.uncut(pairs[2 * first : 2 * stop])
@@ -45,6 +50,24 @@ def measure_tracks(waveforms: Sequence[Waveform], nodes: Floats) -> Array:
         slope = np.angle(h[1::2] * h[::2].conj()) / (2 * np.pi * _STEP)
         track[first:stop] = np.where(amplitude > _FAINT * amplitude.max(), slope, np.nan)
     return delays
+
+
+def off_track(template_id: int) -> InputError:
+    """Return the refusal of a template that the engine's second does not hold."""
+    return InputError(
+        f"template {template_id} neither lies within 0.5 s before and 0.25 s after its t = 0, nor "
+        "rises in frequency like an inspiral that ends there, so the streaming search cannot "
+        "filter it; streamchisq.stats filters any waveform"
+    )
+
+
+def _sampled_track(waveform: SampledWaveform, nodes: Floats) -> Floats:
+    amplitude, delay = waveform.track(nodes)
+    amplitude[(nodes < waveform.f_start) | (nodes > waveform.f_end)] = 0
+    delay[amplitude <= _FAINT * amplitude.max()] = np.nan
+    if amplitude.any() and waveform.stray_share(Track.fit(nodes, delay)) > _MOST_STRAY:
+        raise off_track(waveform.template_id)
+    return delay
 
 
 @dataclass(frozen=True)

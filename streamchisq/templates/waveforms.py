@@ -12,6 +12,7 @@ from streamchisq.model.arrays import Complexes, Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
 from streamchisq.model.settings import Settings
+from streamchisq.templates.sampled import SampledWaveform
 
 _ALIASES = {"SPAtmplt": "TaylorF2"}
 _ADVICE = "choose another with --approximant, such as IMRPhenomD, IMRPhenomXAS or TaylorF2"
@@ -78,10 +79,17 @@ class Waveform:
         return values
 
 
-def waveform(bank: Bank, settings: Settings, template_id: int) -> Waveform:
+Template = Waveform | SampledWaveform
+
+
+def waveform(bank: Bank, settings: Settings, template_id: int) -> Template:
     """Settle the model and the starting frequency of one of a bank's rows."""
     if not 0 <= template_id < len(bank):
         raise InputError(f"there is no template {template_id} in a bank of {len(bank)}")
+    if bank.samples:
+        if settings.approximant:
+            raise InputError("the template is given as samples, so it takes no --approximant")
+        return SampledWaveform.of(bank.samples, settings.f_low)
     mass1, mass2 = float(bank.mass1[template_id]), float(bank.mass2[template_id])
     name = settings.approximant or str(bank.approximant[template_id])
     name = name or ("TaylorF2" if mass1 + mass2 < 4 else "IMRPhenomD")

@@ -102,6 +102,6 @@ def test_cut_off(data, saved, refusal, suffix):
 
 
 def test_every_other_kind_of_file_is_refused(data, refusal):
-    folders = ["psd", "segments", "injections", "frames", "caches", "templates"]
+    folders = ["psd", "segments", "injections", "frames", "caches"]
     messages = [refusal(read_bank, path) for name in folders for path in (data / name).iterdir()]
     assert len(messages) > 15

@@ -10,15 +10,19 @@ import numpy as np
 
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import Bank
+from streamchisq.model.errors import choose
+from streamchisq.model.samples import Samples
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.outputs.store.codec import pack_column, unpack_column
+from streamchisq.stats.ranking import RANKINGS
 
 
 def write_setup(
     connection: sqlite3.Connection, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum]
 ) -> None:
     """Fill a new store."""
+    choose("ranking", settings.ranking, RANKINGS)  # or only a reader would find the mistake
     connection.execute("INSERT INTO meta VALUES ('settings', ?)", [json.dumps(_plain(settings))])
     for name, values in _columns(bank).items():
         connection.execute("INSERT INTO bank VALUES (?, ?, ?)", [name, *pack_column(values)])
@@ -30,7 +34,10 @@ def write_setup(
 def read_bank(connection: sqlite3.Connection) -> Bank:
     """Return the stored bank."""
     known = {field.name for field in fields(Bank)}
-    return Bank(**{name: values for name, values in _stored(connection).items() if name in known})
+    found: dict[str, Any] = {name: x for name, x in _stored(connection).items() if name in known}
+    if "samples" in found:
+        found["samples"] = Samples.unpacked(found["samples"])
+    return Bank(**found)
 
 
 def read_settings(connection: sqlite3.Connection) -> dict[str, Any]:
@@ -66,6 +73,7 @@ def _plain(settings: Settings) -> dict[str, Any]:
 
 def _columns(bank: Bank) -> dict[str, Array]:
     columns = {field.name: getattr(bank, field.name) for field in fields(bank)}
+    columns["samples"] = bank.samples and bank.samples.packed()
     return {name: values for name, values in columns.items() if values is not None}
 
 
@@ -77,6 +85,9 @@ def _stored(connection: sqlite3.Connection) -> dict[str, Array]:
 def _bank_differences(old: dict[str, Array], new: dict[str, Array]) -> Iterator[str]:
     if len(old["mass1"]) != len(new["mass1"]):
         yield f"a bank of {len(old['mass1']):,} templates, not {len(new['mass1']):,}"
+        return
+    if not np.array_equal(old.get("samples", ()), new.get("samples", ())):
+        yield "a template given as other samples" if "samples" in old else "a bank of parameters"
         return
     for name in [name for name in old if name in new and name != "template_hash"]:
         rows = np.flatnonzero(old[name] != new[name])
