@@ -4,18 +4,17 @@ import numpy as np
 
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.clock import NS
+from streamchisq.stats import distance
 
 
 def effective_distance(rows: Array) -> Floats:
     """Return σ/ρ in Mpc: how far the source is if it is overhead and face on."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.sqrt(rows["sigmasq"]) / rows["snr"]
+    return distance.effective_distance(rows["snr"], np.sqrt(rows["sigmasq"]))
 
 
 def effective_distance_error(rows: Array) -> Floats:
     """Return the change in effective distance for a change of 1 in SNR."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return effective_distance(rows) / rows["snr"]
+    return distance.effective_distance_error(rows["snr"], np.sqrt(rows["sigmasq"]))
 
 
 def bands(rows: Array) -> Array:
