@@ -26,3 +26,14 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the real test data is not here")
     return DATA
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A place to run daemons in. None outlives the test."""
+    from tests.live import Site
+
+    site = Site(tmp_path)
+    yield site
+    for process in site.processes:
+        process.kill()

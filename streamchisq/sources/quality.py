@@ -100,7 +100,7 @@ def no_channel(name: str) -> str:
 
 
 def keep_only(block: StrainBlock, spans: Sequence[Span], reason: str) -> StrainBlock:
-    """Make a gap, for a reason, of all that lies outside sorted, merged spans."""
+    """Make a gap of all that lies outside sorted, merged spans. An earlier reason stands."""
     dropped = _outside(block.span, spans)
     if not dropped:
         return block
@@ -108,7 +108,9 @@ def keep_only(block: StrainBlock, spans: Sequence[Span], reason: str) -> StrainB
     for span in dropped:
         start, end = (ns_to_sample(time, block.rate) - block.start for time in span)
         samples[start:end] = np.nan
-    lost = (*block.lost, *(Skipped(span, reason) for span in dropped))
+    explained = [lost.span for lost in block.lost]
+    unexplained = _outside(block.span, merge_spans([*overlaps(block.span, spans), *explained]))
+    lost = (*block.lost, *(Skipped(span, reason) for span in unexplained))
     return replace(block, samples=samples, lost=lost)
 
 

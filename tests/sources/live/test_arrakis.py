@@ -1,0 +1,116 @@
+"""The Arrakis source, against the real server's mock on loopback."""
+
+import re
+import socket
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from streamchisq.outputs.store.reader import StoreReader
+from tests import live
+from tests.live import GPS
+
+CHANNELS = """
+[common]
+publisher = "TEST"
+stride = 250_000_000
+max_latency = 20_000_000_000
+
+["H1:STRAIN"]
+sample_rate = 2048
+data_type = "float64"
+
+["H1:STATE"]
+sample_rate = 16
+data_type = "int32"
+func = "3"
+"""
+
+
+def has_leap_seconds():
+    """Importing the client tries to download them unless the system's table is current."""
+    table = Path("/usr/share/zoneinfo/leap-seconds.list")
+    expiry = table.exists() and re.search(r"^#@\s+(\d+)", table.read_text(), re.MULTILINE)
+    return bool(expiry) and int(expiry[1]) - 2_208_988_800 > time.time() + 3600
+
+
+pytestmark = [
+    pytest.mark.skipif(not find_spec("arrakis_server"), reason="arrakis-server is not installed"),
+    pytest.mark.skipif(not has_leap_seconds(), reason="tzdata's leap seconds have expired"),
+]
+
+
+class Server:
+    def __init__(self, folder):
+        self.channels = folder / "channels.toml"
+        self.channels.write_text(CHANNELS)
+        with socket.socket() as free:
+            free.bind(("127.0.0.1", 0))
+            self.url = f"grpc://127.0.0.1:{free.getsockname()[1]}"
+        self.child = None
+
+    def start(self, *options):
+        command = [sys.executable, "-m", "arrakis_server", "-q", "-u", self.url, "mock"]
+        self.child = subprocess.Popen([*command, str(self.channels), *options])
+
+    def kill(self):
+        if self.child:
+            self.child.kill()
+            self.child.wait()
+
+
+@pytest.fixture
+def server(tmp_path):
+    server = Server(tmp_path)
+    yield server
+    server.kill()
+
+
+def follow(site, server, *options):
+    return site.run(
+        "--arrakis", server.url, "--channel=H1:STRAIN", "--state-channel=STATE", *options
+    )
+
+
+@pytest.mark.parametrize("fault", ["partial-gaps", "full-gaps", "duplicates", "stall"])
+def test_a_masked_block_is_a_gap_and_no_other_fault_loses_anything(site, server, fault):
+    value = ["--fault-value=0.5"] if fault == "stall" else []
+    server.start(f"--with-faults={fault}", "--fault-interval=150", *value)
+    daemon = follow(site, server, f"--start={GPS}", f"--end={GPS + 60}")
+    daemon.wait()
+    gaps = [(37.5, 37.75, "data late or missing")] if "gaps" in fault else []
+    assert live.skipped(site.out, "H1") == gaps
+    assert live.position(site.out, "H1") == 60
+    rows = live.triggers(site.out)
+    assert len(rows) > 10
+    assert rows["snr"].max() < 7
+
+
+def test_it_follows_the_present_and_outlives_its_server(site, server):
+    def searched():
+        if live.position(site.out, "H1") < 0:
+            return 0
+        with StoreReader(site.out) as store:
+            return sum(span.seconds for span in store.searched("H1"))
+
+    (site.folder / "psd.txt").write_text(f"5 {1 / 1024}\n500 {1 / 1024}\n1024 {1 / 1024}\n")
+    daemon = follow(site, server, "--psd", site.folder / "psd.txt")
+    daemon.until_logged("trying again")
+    server.start()
+    daemon.until(searched)
+    server.kill()
+    server.start()
+    before = searched()
+    daemon.until(lambda: searched() >= before + 4)
+    daemon.terminate()
+
+
+def test_a_wrong_channel_is_refused(site, server):
+    server.start()
+    daemon = follow(site, server, "--dq-channel=WRONG", "--dq-mask=1")
+    daemon.wait(2)
+    assert f"{server.url} has no channel H1:WRONG" in daemon.log

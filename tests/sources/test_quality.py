@@ -1,0 +1,74 @@
+import h5py
+import numpy as np
+import pytest
+
+from streamchisq.cli.main import main
+from streamchisq.model.clock import NS, Span
+from streamchisq.model.errors import InputError
+from streamchisq.model.strain import StrainBlock
+from streamchisq.outputs.gwosc import write_gwosc
+from streamchisq.sources.live.frames import read_frame
+from streamchisq.sources.quality import Channels, Check, Mask
+from streamchisq.sources.series import Series
+from tests import live
+from tests.live import GPS, RATE
+
+
+@pytest.mark.parametrize(
+    ("text", "mask"), [("3", (3, 3)), ("0x1E3", (483, 483)), ("0b110=0", (6, 0)), ("07=04", (7, 4))]
+)
+def test_masks(text, mask):
+    assert Mask.parse(text) == mask
+
+
+@pytest.mark.parametrize("text", ["", "-1", "1.5", "three", "3=4", "3=", "9" * 30])
+def test_bad_masks(text):
+    with pytest.raises(InputError, match="mask"):
+        Mask.parse(text)
+
+
+@pytest.mark.parametrize("kind", ["u2", "i4", "u8", "f4"])
+def test_any_type_of_state_vector(kind):
+    values = np.array([3, 7, 1, 3, 2, 0, 3, 3], kind)
+    assert Mask(3, 3).passed([Series(0, 2, values)]) == [
+        (0, NS),
+        (1.5 * NS, 2 * NS),
+        (3 * NS, 4 * NS),
+    ]
+
+
+def test_a_value_that_is_not_finite_passes_no_mask():
+    assert Mask(1, 0).passed([Series(0, 1, np.array([np.nan, 0, np.inf]))]) == [(NS, 2 * NS)]
+
+
+def test_a_real_frame_of_a_detector_that_is_not_observing(data):
+    state, quality = "H1:GDS-CALIB_STATE_VECTOR", "H1:DMT-DQ_VECTOR"
+    span = Span(1214714160 * NS, 1214714164 * NS)
+    path = data / "frames" / "H-H1_llhoft-1214714160-4.gwf"
+    for bits, lost in (3, ((span, "bad state"),)), (0x1E0, ()):
+        checks = Check(state, Mask(bits, bits)), Check(quality, Mask(6, 0))
+        block, complaint = read_frame(path, span, Channels("H1", "H1:GDS-CALIB_STRAIN", *checks))
+        assert (block.rate, block.lost, block.bad_quality, complaint) == (16384, lost, (span,), "")
+        assert np.isfinite(block.samples).all() == (not lost)
+
+
+def test_gwosc_masks_drop_and_mark(tmp_path):
+    path = tmp_path / "H1.hdf5"
+    write_gwosc(path, StrainBlock("H1", GPS * RATE, RATE, live.strain("H1", 0, 50)))
+    with h5py.File(path, "r+") as file:
+        file["quality/simple/DQmask"][36:39] = 1  # fails CBC_CAT1
+        file["quality/simple/DQmask"][20] = 3  # fails CBC_CAT2
+    out = live.replayed(tmp_path, path, "--state-mask=3", "--dq-mask=4")
+    assert live.skipped(out, "H1") == [(36, 39, "bad state")]
+    rows = live.triggers(out)
+    assert (rows["bad_quality"] == (rows["end_time_ns"] // NS == GPS + 20)).all()
+    assert rows["snr"][rows["bad_quality"] == 1].max() > 8
+
+
+def test_a_wrong_state_channel_is_refused_before_anything_is_written(tmp_path, capsys):
+    live.write_frames(tmp_path, "H1", [0], seconds=16)
+    out = tmp_path / "out"
+    options = ["-o", str(out), "--state-channel=WRONG", *live.search_options(tmp_path)]
+    assert main(["run", str(tmp_path / "H1"), *options]) == 2
+    assert "has no channel H1:WRONG; it has H1:DQ, H1:STATE, H1:STRAIN" in capsys.readouterr().err
+    assert not out.exists()
