@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import json
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from streamchisq.cli import inputs, options, run
+from streamchisq.cli import inputs, options, quality, run
 from streamchisq.model.clock import NS, format_gps, parse_time
 from streamchisq.model.errors import InputError
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_LEFT_OUT = ("--snr-threshold", "--ranking", "--no-screen")
+_LEFT_OUT = ("--snr-threshold", "--ranking", "--no-screen", "--dq-channel", "--dq-mask")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +31,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the numbers as JSON")
     options.add_strain_options(parser)
     inputs.add_input_options(parser)
-    options.add_search_options(cast(argparse.ArgumentParser, _Choosy(parser)))
+    choosy = cast(argparse.ArgumentParser, _Choosy(parser))
+    quality.add_quality_options(choosy)
+    options.add_search_options(choosy)
 
 
 def main(args: argparse.Namespace) -> None:
@@ -43,6 +46,8 @@ def main(args: argparse.Namespace) -> None:
     job = inputs.read_job(args, files.ifos, Path())
     if args.template_id is None and len(job.bank) > 1:
         raise InputError(f"the bank has {len(job.bank):,} templates; choose one with --template-id")
+    channels = quality.read_channels(args, dict.fromkeys(files.ifos, ""), files=True)
+    job = dataclasses.replace(job, channels=channels)
     ifo = _detector(files.ifos, args.ifo)
     files = StrainFiles({ifo: files.parts[ifo]}).within(job.segments)
     found = inspect(job, files, args.template_id or 0, time_ns)
@@ -62,8 +67,8 @@ class _Choosy:
     def __init__(self, target: Any) -> None:
         self.target = target
 
-    def add_argument_group(self, title: str) -> _Choosy:
-        return _Choosy(self.target.add_argument_group(title))
+    def add_argument_group(self, *texts: str) -> _Choosy:
+        return _Choosy(self.target.add_argument_group(*texts))
 
     def add_argument(self, name: str, **details: Any) -> None:
         if name not in _LEFT_OUT:

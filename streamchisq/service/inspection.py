@@ -10,7 +10,7 @@ from streamchisq.conditioning.history import SETTLE_AFTER, SETTLE_BEFORE
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.kernel import SERIES_START
 from streamchisq.engine.workspace import Frame
-from streamchisq.model.arrays import Complexes, Floats
+from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.clock import NS, Span, format_gps
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BLOCK_START, FREQUENCIES, RATE
@@ -116,7 +116,7 @@ class _Trigger:
         h = np.fft.irfft(self.residual, _LENGTH) * RATE
         return MatchedFilter(h, InnerProduct(psd, RATE, _LENGTH)), np.fft.irfft(piece * psd)
 
-    def _dechirp(self, frequencies: Floats) -> Complexes:
+    def _dechirp(self, frequencies: Array) -> Complexes:
         """Return the all-pass filter that takes out the delay of the template's reference."""
         fine = np.arange(0, RATE / 2 + 1, BIN_WIDTH / 256)
         turns = np.cumsum(np.interp(fine, _BIN_EDGES, self.reference)) * fine[1]
@@ -125,7 +125,7 @@ class _Trigger:
     def _piece(self, scene: Scene) -> Complexes:
         """Return the spectrum of the window's 2 s of over-whitened, de-chirped strain."""
         size = 2 << len(scene.overwhitened).bit_length()
-        spectrum = np.fft.rfft(scene.overwhitened, size)
+        spectrum: Array = np.fft.rfft(scene.overwhitened, size)
         series = np.fft.irfft(spectrum * self._dechirp(np.fft.rfftfreq(size, 1 / RATE)))
         first = scene.frame.second * RATE + round(SERIES_START * RATE) - scene.start
         return np.fft.rfft(series[first : first + _LENGTH])

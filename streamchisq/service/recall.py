@@ -1,7 +1,6 @@
 """Condition a stretch of files again, just as a search of all of them did."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -15,6 +14,7 @@ from streamchisq.model.arrays import Floats
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.grid import RATE
 from streamchisq.service.pipeline import Job
+from streamchisq.sources.file_quality import judged_blocks
 from streamchisq.sources.files import StrainFiles
 from streamchisq.sources.simulation.transients import Adder
 
@@ -45,7 +45,7 @@ def recall(job: Job, files: StrainFiles, seconds: range, reach: float) -> Iterat
     )
     size = (round(reach) + 8) * RATE
     epoch, past = None, Ring(size)
-    for window in _windows(conditioner, files, Adder(job.chirps)):
+    for window in _windows(conditioner, files, job):
         if conditioner.epoch is None:
             continue
         history = conditioner.history
@@ -71,8 +71,8 @@ def _first_needed(spans: Sequence[Span], latest_ns: int) -> int:
     return start if broken and skipped < _LONGEST_REPLAY else start + skipped * NS
 
 
-def _windows(conditioner: Conditioner, files: StrainFiles, adder: Adder) -> Iterator[Window]:
-    with closing(files.blocks()) as blocks:
-        for block in blocks:
-            yield from conditioner.push(adder.into_data(block))
+def _windows(conditioner: Conditioner, files: StrainFiles, job: Job) -> Iterator[Window]:
+    adder = Adder(job.chirps)
+    for block in judged_blocks(files, job.channels) if job.channels else files.blocks():
+        yield from conditioner.push(adder.into_data(block))
     yield from conditioner.finish()

@@ -39,7 +39,7 @@ GROUP_ROWS = 32 * LANES
 """A reference with more templates is split into several groups, to share out among threads."""
 
 
-def typical_whitening(frequencies: Floats) -> Floats:
+def typical_whitening(frequencies: Array) -> Floats:
     """Return roughly 1 / ASD, for judging a template before any noise is known."""
     return 1 / (1 + (40 / np.maximum(frequencies, 1)) ** 3)
 

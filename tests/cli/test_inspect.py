@@ -77,13 +77,12 @@ def test_it_takes_the_options_of_run(tmp_path, bank, compare):
     compare([saved(tmp_path, strain), bank, *options], [(1, 12)])
 
 
-@pytest.mark.parametrize(("gap", "most_read"), [(0, 400), (21, 700), (201, 450)])
+@pytest.mark.parametrize(("gap", "most_read"), [(0, 350), (21, 500), (201, 260)])
 def test_late_in_a_long_run_it_reads_only_what_it_needs(
     tmp_path, bank, compare, monkeypatch, gap, most_read
 ):
-    strain = noise(768, 2) * np.linspace(1, 1.5, 768 * RATE) + LongFilter(HEAVY, 768).signal(
-        15, 650
-    )
+    strain = noise(512, 2) * np.linspace(1, 1.5, 512 * RATE)
+    strain[480 * RATE : 488 * RATE] += LongFilter(HEAVY, 8).signal(15, 6)
     paths = [saved(tmp_path, strain[: 60 * RATE])]
     paths.append(saved(tmp_path, strain[(60 + gap) * RATE :], 60 + gap))
     read, blocks = [], StrainFiles.blocks
@@ -95,7 +94,7 @@ def test_late_in_a_long_run_it_reads_only_what_it_needs(
             yield block
 
     monkeypatch.setattr(StrainFiles, "blocks", counted)
-    compare([*paths, bank], [(0, 650)])
+    compare([*paths, bank], [(0, 486)])
     assert sum(read) < most_read
 
 
@@ -110,6 +109,14 @@ def test_gw170814_and_the_glitch_at_pycbcs_times(
     assert found["snr"] == pytest.approx(snr, rel=0.06)
     assert (found["ifo"], found["vetoed"]) == ("L1", vetoed)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_state_mask_drops_strain_as_in_run(data, bank, inspected, capsys):
+    (path,) = data.glob("strain/GW170814/L-*")
+    given = [str(path), bank, "--template-id=0", "--time=1186741861.5264"]
+    assert inspected(*given, "--state-mask=1") == inspected(*given)
+    assert main(["inspect", *given, "--state-mask=1=0"]) == 2
+    assert "missing or gated" in capsys.readouterr().err
 
 
 def test_a_rough_time_moves_to_the_peak_in_the_detector_chosen(tmp_path, bank, inspected):

@@ -28,7 +28,7 @@ def draw_bands(axes: Axes, bands: Bands) -> None:
     axes.plot(0 * rows, found, "o", color=VETOED, ms=3.5, label="found")
     edges = bands.edges[np.append(starts, -1)]
     axes.set_yticks(rows, [f"{edges[row]:.0f}–{edges[row + 1]:.0f}" for row in rows])
-    axes.set(xlim=(ms[0], ms[-1]), ylim=(-0.7, 1.06 * len(rows)))
+    axes.set(xlim=(ms[0], ms[-1]), ylim=(-0.7, 1.04 * len(rows)))
     axes.set_xlabel("Time from the trigger (ms)")
     axes.set_ylabel("SNR in each band (Hz)" if step == 1 else f"SNR in each {step} bands (Hz)")
     axes.legend(loc="upper center", ncols=2, frameon=False, borderaxespad=0)

@@ -8,7 +8,7 @@ from streamchisq.model.grid import RATE
 from streamchisq.model.inspection import Backdrop
 from streamchisq.outputs.plots.style import GAP, VETOED, plain_log_ticks
 
-_ROWS, _COLUMNS = 128, 500
+_ROWS, _COLUMNS = 128, 300
 _MOST_EDGES = 32
 _MARGIN = 2.0  # seconds of strain before the picture, to keep the transform's ends out of it
 
@@ -36,14 +36,16 @@ def draw_spectrogram(axes: Axes, backdrop: Backdrop, edges: Floats) -> None:
 
 
 def _energy(backdrop: Backdrop, times: Floats, frequencies: Floats, quality: float) -> Floats:
-    """Return ``[frequency, time]``: the output of Gaussian filters of one relative width."""
+    """Return ``[frequency, time]``: the mean power from Gaussian filters of one relative width."""
     first = max(round((times[0] - _MARGIN - backdrop.start) * RATE), 0)
     size = 1 << (len(backdrop.white) - first + RATE).bit_length()
     spectrum, grid = np.fft.rfft(backdrop.white[first:], size), np.fft.rfftfreq(size, 1 / RATE)
-    sampled = backdrop.start + (first + 2 * np.arange(size // 2)) / RATE
+    sampled = backdrop.start + (first + 1 + 2 * np.arange(size // 2)) / RATE
+    borders = np.append(times, 2 * times[-1] - times[-2]) - (times[1] - times[0]) / 2
     rows = []
     for frequency in frequencies:
         gain = np.exp(-0.5 * (quality * (grid / frequency - 1)) ** 2)
         power = abs(np.fft.ifft(spectrum * gain, size // 2)) ** 2
-        rows.append(np.interp(times, sampled, power) * size / (4 * gain @ gain))
+        total = np.interp(borders, sampled, np.cumsum(power) * 2 / RATE)
+        rows.append(np.diff(total) / np.diff(borders) * size / (4 * gain @ gain))
     return np.array(rows)
