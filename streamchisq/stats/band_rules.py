@@ -74,8 +74,8 @@ def _peak_frequency(
         )
 
     columns = _checks.together(
-        mass1=_checks.positive("mass1", mass1),
-        mass2=_checks.positive("mass2", mass2),
+        mass1=_checks.positive("a band rule's mass1", mass1),
+        mass2=_checks.positive("a band rule's mass2", mass2),
         spin1z=_checks.real("spin1z", spin1z, -1, 1),
         spin2z=_checks.real("spin2z", spin2z, -1, 1),
     )
