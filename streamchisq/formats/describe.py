@@ -6,7 +6,7 @@ from contextlib import closing
 from itertools import islice
 from typing import NamedTuple
 
-from streamchisq.formats import caches, layout, segments, spectra
+from streamchisq.formats import caches, layout, sampled, segments, spectra
 from streamchisq.formats.banks import read_bank
 from streamchisq.formats.gates import read_gates
 from streamchisq.formats.hdf5 import open_hdf5
@@ -15,6 +15,7 @@ from streamchisq.formats.opening import PathLike, container, listing, reading
 from streamchisq.formats.parameters import BINARY, all_names
 from streamchisq.formats.table import SAMPLE_LINES, NoRowsError, Table, parse_table
 from streamchisq.formats.text import read_lines
+from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span, format_gps, merge_spans
 
 _EARLIEST = 6e8  # no detector's GPS time is lower, and no frequency or mass is as high
@@ -66,7 +67,7 @@ def describe_spans(spans: list[Span], noun: str) -> str:
         return f"no {noun}s"
     seconds = sum(span.seconds for span in spans)
     times = f"GPS {_gps(spans[0].start_ns)} to {_gps(spans[-1].end_ns)}"
-    return f"{seconds:,.10g} s in {_counted(len(spans), noun)}, {times}"
+    return f"{seconds:,.10g} s in {counted(len(spans), noun)}, {times}"
 
 
 def _hdf5_kind(path: PathLike) -> str | None:
@@ -74,6 +75,8 @@ def _hdf5_kind(path: PathLike) -> str | None:
         names = {*file, *file.attrs}
         if any(f"{name}/search" in file for name in file if len(name) == 2):
             return "triggers"
+        if sampled.is_in_hdf5(file):
+            return "bank"
     if names & set(TIME_NAMES):
         return "injections"
     return "bank" if "mass1" in names else None
@@ -108,10 +111,10 @@ def _kind_by_values(table: Table) -> str | None:
     return "bank" if len(table.columns) in (2, 4) and not table.names else None
 
 
-def _bank(path: PathLike) -> list[str]:
-    bank = read_bank(path)
+def describe_bank(bank: Bank) -> list[str]:
+    """Sum up a bank."""
     return [
-        _counted(len(bank), "template"),
+        counted(len(bank), "template"),
         f"mass1 {_range(bank.mass1)}, mass2 {_range(bank.mass2)} solar masses",
         f"spin1z {_range(bank.spin1z)}, spin2z {_range(bank.spin2z)}",
         f"f_lower {_range(bank.f_lower)} Hz" if bank.f_lower.any() else "f_lower not given",
@@ -123,7 +126,7 @@ def _injections(path: PathLike) -> list[str]:
     rows = read_injections(path)
     times = [row.end_time_ns for row in rows]
     return [
-        f"{_counted(len(rows), 'injection')}, GPS {_gps(min(times))} to {_gps(max(times))}",
+        f"{counted(len(rows), 'injection')}, GPS {_gps(min(times))} to {_gps(max(times))}",
         f"mass1 {_range(row.mass1 for row in rows)}, "
         f"mass2 {_range(row.mass2 for row in rows)} solar masses",
         f"distance {_range(row.distance for row in rows)} Mpc",
@@ -151,7 +154,7 @@ def _segments(path: PathLike) -> list[str]:
 def _cache(path: PathLike) -> list[str]:
     entries = caches.read_cache(path)
     spans = merge_spans(entry.span for entry in entries if entry.span)
-    first = f"{_counted(len(entries), 'file')}, the first at {entries[0].location}"
+    first = f"{counted(len(entries), 'file')}, the first at {entries[0].location}"
     return [first, describe_spans(spans, "segment")] if spans else [first]
 
 
@@ -164,7 +167,7 @@ def _triggers(path: PathLike) -> list[str]:
 
         table = ligolw.read_tables(path, {"sngl_inspiral": ["ifo"]}).get("sngl_inspiral", {})
         counts = Counter(table.get("ifo", ()))
-    return [f"{ifo}: {_counted(n, 'trigger')}" for ifo, n in counts.items()] or ["no triggers"]
+    return [f"{ifo}: {counted(n, 'trigger')}" for ifo, n in counts.items()] or ["no triggers"]
 
 
 def _models(names: Iterable[str]) -> str:
@@ -180,7 +183,8 @@ def _range(values: Iterable[float]) -> str:
     return least if least == most else f"{least} to {most}"
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
+    """Write a number with its noun, as in "1 gate" or "1,024 gates"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
@@ -189,7 +193,7 @@ def _gps(ns: int) -> str:
 
 
 _DESCRIBERS: dict[str, Callable[[PathLike], list[str]]] = {
-    "bank": _bank,
+    "bank": lambda path: describe_bank(read_bank(path)),
     "injections": _injections,
     "spectrum": _spectrum,
     "segments": _segments,

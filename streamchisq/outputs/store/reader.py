@@ -16,6 +16,7 @@ from streamchisq.model.report import TRIGGER, Skipped
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.outputs.rows import merge_in_time, with_ifo
 from streamchisq.outputs.store import codec, database, schema, setup
+from streamchisq.outputs.store.inputs import read_inputs
 from streamchisq.outputs.store.selection import EVERYTHING, Selection
 
 CHUNK_ROWS = 1 << 15
@@ -75,6 +76,12 @@ class StoreReader:
         """The fixed spectra by detector. The empty name stands for every detector."""
         with database.decoding(self._path, "fixed spectrum"):
             return setup.read_fixed_spectra(self.connection)
+
+    @cached_property
+    def inputs(self) -> dict[str, int]:
+        """The length of each list of segments, gates or injections that the run was given."""
+        with database.decoding(self._path, "input lists"):
+            return {name: count for name, (count, _) in read_inputs(self.connection).items()}
 
     @cached_property
     def starts(self) -> list[tuple[str, dict[str, str]]]:

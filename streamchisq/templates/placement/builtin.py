@@ -3,4 +3,4 @@
 from pathlib import Path
 
 PATH = Path(__file__).with_name("black_holes.csv")
-COVERS = "for black holes of 7 to 200 solar masses"
+COVERS = "for black holes of 8 to 200 solar masses, mass ratios to 3 and spins to 0.5"
