@@ -65,7 +65,7 @@ def _table(baseline: Floats, one: Any, other: Any) -> Floats:
     density = np.histogramdd(values, edges, weights=volumes / volumes.sum())[0]
     for axis, error in enumerate(_ERRORS):
         density = np.tensordot(density, _blur(edges[axis], error, circular=axis == 1), (0, 0))
-    return np.log(density * _NOISE_VOLUME + _FLOOR)
+    return np.log((density + density[:, ::-1]) / 2 * _NOISE_VOLUME + _FLOOR)
 
 
 def _sources() -> tuple[Floats, Floats, Floats]:

@@ -11,7 +11,6 @@ from streamchisq.coincidence.grid import (
     CELL_NS,
     LONGEST_SLIDE,
     MEMORY,
-    REACH,
     STEP,
     VIEW,
     deciding_second,
@@ -19,17 +18,14 @@ from streamchisq.coincidence.grid import (
 )
 from streamchisq.coincidence.inbox import Inbox
 from streamchisq.coincidence.recent import Recent
-from streamchisq.coincidence.slides import Event, Slides, detectors_in, search_step
+from streamchisq.coincidence.signals import Signal, is_sure
+from streamchisq.coincidence.slides import LOUD, Event, Slides, detectors_in, search_step
 from streamchisq.model.arrays import Floats
 from streamchisq.model.candidate import Candidate
 from streamchisq.model.clock import NS
 
 HIGHEST_FAR = 0.01
 """Events with a higher measured rate, in Hz, are not candidates."""
-SURE_SNR = 6.5
-"""An event with this re-weighted SNR in two detectors is taken for a signal."""
-SURE_FAR = 1e-3
-"""So is one that is louder than all the background, once that bounds its rate to this."""
 
 
 @dataclass
@@ -38,8 +34,8 @@ class State:
 
     decided: int = 0
     """Every candidate before this cell has been given."""
-    signals: list[int] = field(default_factory=list)
-    """The cells of recent signals, around which time slides do not count."""
+    signals: list[Signal] = field(default_factory=list)
+    """The recent ones."""
     backgrounds: dict[str, Background] = field(default_factory=dict)
     """By the names of the observing detectors, as in ``H1,L1``."""
 
@@ -52,6 +48,7 @@ class State:
 class Finder:
     """Finds candidates in the reports of any number of detectors.
 
+    Put each detector's reports in ``inbox``, in order, and call `settle` at any time.
     A second is worked on once every detector has passed it, so the order in which detectors
     take turns changes nothing.
 
@@ -65,10 +62,9 @@ class Finder:
 
     def __init__(self, ifos: Iterable[str], templates: int, state: State | None = None) -> None:
         self.ifos, self.state = tuple(sorted(ifos)), state or State()
-        # Noise at an SNR of 4.5 gives a third as many triggers.
-        self.inbox = Inbox(self.ifos, most=max(2000, templates // 8))
+        most = max(2000, templates // 8)  # more triggers than noise gives at an SNR of 4.5
+        self.inbox = Inbox(self.ifos, most, self.state.needs_from_ns // NS)
         self._recent = Recent(len(self.ifos), templates)
-        self._second = self.state.needs_from_ns // NS
         self._unfiled: Slides | None = None  # a signal in the next step may reach back into these
 
     def settle(self) -> list[Candidate]:
@@ -77,14 +73,13 @@ class Finder:
         while (second := self._next_second()) < math.inf and (second + 1) * NS <= horizon:
             self._recent.add(int(second), self.inbox.pop(int(second)))
             candidates += self._step(int(second), ended=horizon == math.inf)
-            self._second = int(second) + 1
         return candidates
 
     def _next_second(self) -> float:
         """Pass over a gap, once the last strain before it is out of view."""
         if self._recent.observing[-VIEW:].any():
-            return self._second
-        return max(self._second, self.inbox.next_searched())
+            return self.inbox.second
+        return self.inbox.next_searched()
 
     def _step(self, second: int, ended: bool) -> list[Candidate]:
         state, first = self.state, first_decided(second)
@@ -92,15 +87,19 @@ class Finder:
             return []
         events, slides = search_step(self._recent, self.ifos, second)
         unfiled = [each for each in (self._unfiled, slides) if each]
-        judged = [self._judge(event, unfiled) for event in events if event.cell >= state.decided]
+        judged = [self._judge(event, unfiled) for event in events if self._is_new(event)]
         # At the end, time after the strain is left open, for a later run with more strain.
         stop = min(first + STEP, -(-self.inbox.end_ns // CELL_NS)) if ended else first + STEP
         if self._unfiled and state.decided <= first < stop:
             name = self._name(self._unfiled.network)
             state.backgrounds.setdefault(name, Background()).add(*self._counted(self._unfiled))
         self._unfiled, state.decided = slides, max(state.decided, stop)
-        state.signals = [cell for cell in state.signals if cell > state.decided - MEMORY * STEP]
-        return [c for c in judged if c.far is None or c.far_is_bound or c.far <= HIGHEST_FAR]
+        state.signals = [s for s in state.signals if s.stop > state.decided - MEMORY * STEP]
+        return list(filter(_is_notable, judged))
+
+    def _is_new(self, event: Event) -> bool:
+        echo = any(signal.echoes_as(event) for signal in self.state.signals)
+        return event.cell >= self.state.decided and not echo
 
     def _judge(self, event: Event, unfiled: list[Slides]) -> Candidate:
         """Give an event its rate. Its own triggers count against it, as a glitch's must."""
@@ -109,10 +108,7 @@ class Finder:
             network |= 1 << detector
         louder, cells = self._louder(event.ranking, network, unfiled)
         far = (louder + 1) * STEP / cells if cells else None
-        loud_twice = np.count_nonzero(event.triggers["newsnr"] >= SURE_SNR) > 1
-        if loud_twice or (far is not None and louder == 0 and far <= SURE_FAR):
-            self.state.signals.append(event.cell)
-        return Candidate(
+        candidate = Candidate(
             ifos=tuple(self.ifos[detector] for detector in event.detectors),
             triggers=event.triggers,
             observing=tuple(self.ifos[detector] for detector in detectors_in(network)),
@@ -120,6 +116,9 @@ class Finder:
             far=far,
             far_is_bound=far is not None and louder == 0,
         )
+        if is_sure(candidate):
+            self.state.signals.append(Signal(event.cell, event.ranking))
+        return candidate
 
     def _louder(self, ranking: float, network: int, unfiled: list[Slides]) -> tuple[int, int]:
         """Return the number of background events as loud as a ranking, and their cells."""
@@ -134,9 +133,16 @@ class Finder:
     def _counted(self, slides: Slides) -> tuple[Floats, int]:
         first = first_decided(slides.second) - LONGEST_SLIDE
         usable = self._recent.masks(first, LONGEST_SLIDE + STEP) & slides.network == slides.network
-        for cell in self.state.signals:
-            usable[max(cell - first - REACH, 0) : max(cell - first + REACH + 1, 0)] = False
+        for signal in self.state.signals:
+            usable[max(signal.first - first, 0) : max(signal.stop - first, 0)] = False
         return slides.counted(usable)
 
     def _name(self, network: int) -> str:
         return ",".join(self.ifos[detector] for detector in detectors_in(network))
+
+
+def _is_notable(candidate: Candidate) -> bool:
+    """Tell whether an event is rare, or is loud where there is too little background to say."""
+    if candidate.far is not None and candidate.far <= HIGHEST_FAR:
+        return True
+    return (candidate.far is None or candidate.far_is_bound) and candidate.ranking >= LOUD

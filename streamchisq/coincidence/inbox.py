@@ -29,12 +29,14 @@ class Inbox:
     ----------
     positions
         For each detector, the time before which nothing more will come.
+    second
+        The first that is still wanted. A report of earlier time is dropped.
     end_ns
         The end of the latest time that any detector has searched.
     """
 
-    def __init__(self, ifos: Sequence[str], most: int) -> None:
-        self.most = most
+    def __init__(self, ifos: Sequence[str], most: int, second: int) -> None:
+        self.most, self.second = most, second
         self.positions: dict[str, float] = dict.fromkeys(ifos, 0)
         self.end_ns = 0
         self._waiting: dict[str, deque[Report]] = {ifo: deque() for ifo in ifos}
@@ -42,7 +44,7 @@ class Inbox:
     def add(self, report: Report) -> None:
         """Take a detector's next report."""
         self.advance(report.ifo, report.span.end_ns)
-        if report.searched:
+        if report.searched and report.searched[-1].end_ns > self.second * NS:
             self._waiting[report.ifo].append(report)
             self.end_ns = max(self.end_ns, report.searched[-1].end_ns)
 
@@ -51,13 +53,14 @@ class Inbox:
         self.positions[ifo] = max(self.positions[ifo], time_ns)
 
     def next_searched(self) -> float:
-        """Return the first second of the reports that wait, or infinity."""
+        """Return the first second for which a report waits, or infinity."""
         starts = (queue[0].searched[0].start_ns // NS for queue in self._waiting.values() if queue)
-        return min(starts, default=math.inf)
+        return max(min(starts, default=math.inf), self.second)
 
     def pop(self, second: int) -> Second:
         """Return a second, and drop all that comes before its end."""
         start, end = second * NS, (second + 1) * NS
+        self.second = second + 1
         triggers, observing = [], np.zeros(STEP, np.int64)
         for number, queue in enumerate(self._waiting.values()):
             parts = []

@@ -21,8 +21,8 @@ from streamchisq.coincidence.recent import Recent
 from streamchisq.model.arrays import Array, Floats, take
 from streamchisq.model.clock import NS
 
-LOUD_SINGLE = 8.0
-"""The least re-weighted SNR of an event in the only detector that is observing."""
+LOUD = 8.0
+"""The least ranking of a candidate that has no rate to show, as in a lone detector."""
 
 
 class Event(NamedTuple):
@@ -128,7 +128,7 @@ def _add_singles(
         return
     first = recent.since(start * CELL_NS // NS)
     triggers = recent.triggers[first:]
-    for index in np.flatnonzero(triggers["newsnr"] >= LOUD_SINGLE).tolist():
+    for index in np.flatnonzero(triggers["newsnr"] >= LOUD).tolist():
         cell = triggers["end_time_ns"][index] // CELL_NS - start
         if 0 <= cell < VIEW and alone[cell] and triggers["newsnr"][index] > rankings[cell]:
             rankings[cell], members[cell] = triggers["newsnr"][index], -1

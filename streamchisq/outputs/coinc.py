@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import lal
-import lal.series
 import numpy as np
 from igwn_ligolw import ligolw, lsctables
 
@@ -19,6 +18,11 @@ from streamchisq.model.version import VERSION
 from streamchisq.outputs.atomic import atomic_path
 from streamchisq.outputs.ligolw import PROGRAM, sngl_columns
 from streamchisq.outputs.rows import with_ifo
+
+try:
+    from lalmetaio import series as lal_series
+except ImportError:  # before LALSuite 8
+    from lal import series as lal_series
 
 SERIES_RATE = BINS * BIN_WIDTH
 PSD_STEP = 0.25
@@ -54,14 +58,15 @@ def write_coinc(
     singles = _singles(candidate, bank, series)
     document = ligolw.Document()
     root = document.appendChild(ligolw.LIGO_LW())
-    process = document.register_process(program, {}, version=VERSION, comment=PROGRAM)
+    options = {"reference_psd": path.name}  # where BAYESTAR looks, unless it is told
+    process = document.register_process(program, options, version=VERSION, comment=PROGRAM)
     process.ifos = ",".join(candidate.observing)
     _add_tables(root, candidate, singles, process.process_id)
     for number, ifo in enumerate(singles if series else ()):
         element = root.appendChild(_series_element(series[ifo]))
         element.appendChild(ligolw.Param.from_pyvalue("event_id", number))
     psds = {ifo: _frequency_series(spectra[ifo]) for ifo in singles if ifo in spectra}
-    lal.series.make_psd_xmldoc(psds, root)
+    lal_series.make_psd_xmldoc(psds, root)
     with atomic_path(path) as draft, draft.open("w", encoding="utf-8") as file:
         document.write(file)
 
@@ -123,7 +128,7 @@ def _series_element(series: Series) -> Any:
         "snr", start, 0, 1 / SERIES_RATE, lal.DimensionlessUnit, count
     )
     snr.data.data = series.values.astype(np.complex64)
-    return lal.series.build_COMPLEX8TimeSeries(snr)
+    return lal_series.build_COMPLEX8TimeSeries(snr)
 
 
 def _frequency_series(spectrum: Spectrum) -> Any:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from streamchisq.outputs.store.candidates import commands_due, note_command_started
+from streamchisq.outputs.store.candidates import COMMAND_LOG, commands_due, note_command_started
 from streamchisq.outputs.store.writer import StoreWriter
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,6 @@ LONGEST_SECONDS = 600.0
 """A command that takes longer is killed, so that hung ones cannot hold every place."""
 GRACE_SECONDS = 5.0
 """How long a finished search waits for its commands."""
-LOG_NAME = "command.log"
 
 
 class _Running(NamedTuple):
@@ -60,7 +59,7 @@ class CommandRunner:
 
     def _start(self, file: Path) -> None:
         try:
-            with file.with_name(LOG_NAME).open("ab") as output:
+            with file.with_name(COMMAND_LOG).open("ab") as output:
                 process = subprocess.Popen(
                     [*self.command, str(file)],
                     stdin=subprocess.DEVNULL,
@@ -80,6 +79,6 @@ def _still_running(command: _Running) -> bool:
         with contextlib.suppress(OSError):
             os.killpg(command.process.pid, signal.SIGKILL)
     elif status:
-        output = command.file.with_name(LOG_NAME)
+        output = command.file.with_name(COMMAND_LOG)
         log.error("the alert command ended with status %d; see %s", status, output)
     return status is None

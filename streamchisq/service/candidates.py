@@ -15,7 +15,7 @@ from streamchisq.model.clock import format_gps
 from streamchisq.model.report import Report
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.outputs.candidate_text import rate_in_words
-from streamchisq.outputs.store.candidates import Stored, add_candidate
+from streamchisq.outputs.store.candidates import Stored, add_candidate, coinc_file_at
 from streamchisq.outputs.store.coincidence import read_state, reports_since, write_state
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.writer import StoreWriter
@@ -124,7 +124,7 @@ class CandidateRecorder:
             for ifo, (time, each) in measured.items()
             if ifo in spectra
         }
-        file = f"candidates/{format_gps(candidate.end_time_ns, 3)}/coinc.xml"
+        file = coinc_file_at(candidate.end_time_ns)
         path = self.store.folder / file
         path.parent.mkdir(parents=True, exist_ok=True)
         write_coinc(path, candidate, self.bank, spectra, series, self.alerts.program)

@@ -51,7 +51,8 @@ def tables(out):
     queries = [
         "SELECT * FROM spans ORDER BY ifo, kind, start_ns",
         "SELECT ifo, start_ns, levels FROM psds ORDER BY ifo, start_ns",
-        "SELECT end_time_ns, observing, ranking, far, triggers FROM candidates ORDER BY 1",
+        "SELECT end_time_ns, observing, ranking, far, triggers, coinc_file FROM candidates",
+        "SELECT * FROM backgrounds ORDER BY observing",
     ]
     with StoreReader(out) as store:
         return [store.connection.execute(sql).fetchall() for sql in queries]
@@ -62,6 +63,9 @@ def finish_and_compare(site, unbroken):
     site.watch(IFOS, "--timeout=600", end=SECONDS).wait()
     live.assert_same_triggers(site.out, unbroken.out)
     assert tables(site.out) == tables(unbroken.out)
+    files = list(site.out.glob("candidates/*/coinc.xml"))
+    assert len(files) == len(list(unbroken.out.glob("candidates/*/coinc.xml"))) > 0
+    assert all(file.read_text().count("COMPLEX8TimeSeries") == 2 for file in files)
 
 
 def test_kills_at_random_moments_lose_nothing_and_store_nothing_twice(site, unbroken):
@@ -118,14 +122,17 @@ def test_a_second_daemon_and_other_settings_are_refused(site, capsys):
 
 
 @pytest.mark.parametrize("change", ["version = 99", "crc32 = 0"])
-def test_a_journal_that_cannot_be_used_costs_only_a_warm_up(site, change):
+def test_a_journal_that_cannot_be_used_costs_only_a_warm_up(site, change, capsys):
+    command = ["run", f"--watch={site.frames}", f"--output={site.out}", *site.search]
+    command += live.channel_options("H1")
     write_frames(site.frames, "H1", range(0, 80, FRAME), FRAME)
-    site.watch(["H1"], end=40).wait()
+    assert live.main([*command, f"--end={live.GPS + 40}"]) == 0
     with closing(sqlite3.connect(site.out / "search.sqlite")) as connection, connection:
         connection.execute(f"UPDATE journal SET {change} WHERE id = 3")
-    daemon = site.watch(["H1"], end=80)
-    daemon.wait()
-    assert "so the PSD and history start afresh" in daemon.log
+    assert live.main([*command, f"--end={live.GPS + 80}"]) == 0
+    printed = capsys.readouterr()
+    assert "so the PSD and history start afresh" in printed.err
+    assert "H1: 80 s searched" in printed.out
     assert (position(site.out, "H1"), live.skipped(site.out, "H1")) == (80, [])
 
 

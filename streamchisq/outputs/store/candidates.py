@@ -1,5 +1,6 @@
 """Candidates in the store."""
 
+import contextlib
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -7,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamchisq.model.candidate import Bands, Candidate
+from streamchisq.model.clock import format_gps
 from streamchisq.model.report import TRIGGER
 from streamchisq.outputs.store import database, schema
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.writer import StoreWriter
 
+COMMAND_LOG = "command.log"
+"""The file, beside a ``coinc.xml``, that takes the alert command's output."""
 _FIELDS = TRIGGER.names or ()
 _ROWS_AT_ONCE = 1000
 
@@ -21,6 +25,11 @@ class Stored(NamedTuple):
 
     candidate: Candidate
     coinc_file: str | None
+
+
+def coinc_file_at(end_time_ns: int) -> str:
+    """Return the path within ``OUT`` for the ``coinc.xml`` of the candidate at a time."""
+    return f"candidates/{format_gps(end_time_ns, 3)}/coinc.xml"
 
 
 def add_candidate(
@@ -55,6 +64,22 @@ def note_command_started(store: StoreWriter, coinc_file: str) -> None:
     sql = "UPDATE candidates SET command_due = 0 WHERE command_due AND coinc_file = ?"
     with store.transaction():
         store.connection.execute(sql, [coinc_file])
+
+
+def expire_candidates(store: StoreWriter, before_ns: int) -> None:
+    """Delete some old candidates and their files, but none whose command is still due.
+
+    Anything else in a candidate's folder, such as a sky map, stays.
+    """
+    sql = "SELECT end_time_ns FROM candidates WHERE end_time_ns < ? AND NOT command_due LIMIT 100"
+    with store.transaction():
+        for (time,) in store.connection.execute(sql, [max(before_ns, 0)]).fetchall():
+            store.connection.execute("DELETE FROM candidates WHERE end_time_ns = ?", [time])
+            path = store.folder / coinc_file_at(time)
+            with contextlib.suppress(OSError):
+                path.unlink(missing_ok=True)
+                path.with_name(COMMAND_LOG).unlink(missing_ok=True)
+                path.parent.rmdir()
 
 
 def read_candidates(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from streamchisq.coincidence.background import BINS, Background
 from streamchisq.coincidence.finder import State
+from streamchisq.coincidence.signals import Signal
 from streamchisq.model.clock import Span
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.outputs.store import codec, database, schema
@@ -35,7 +36,8 @@ def read_state(store: StoreReader) -> State:
     with database.decoding(store.folder / schema.DATABASE, "background"):
         for (text,) in execute("SELECT value FROM meta WHERE key = 'coincidence'").fetchall():
             values = json.loads(text)
-            state = State(int(values["decided"]), [int(cell) for cell in values["signals"]])
+            signals = [Signal(int(cell), float(ranking)) for cell, ranking in values["signals"]]
+            state = State(int(values["decided"]), signals)
         rows = execute("SELECT observing, cells, dtype, counts FROM backgrounds").fetchall()
         for name, cells, dtype, counts in rows:
             counts = codec.unpack_column(dtype, counts).reshape(BINS)

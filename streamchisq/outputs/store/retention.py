@@ -1,6 +1,7 @@
 """Deleting a store's oldest results, to bound its size."""
 
 from streamchisq.model.clock import NS
+from streamchisq.outputs.store.candidates import expire_candidates
 from streamchisq.outputs.store.writer import StoreWriter
 
 _MOST_NS = 600 * NS  # of triggers at a time, so that a long backlog does not hold up the search
@@ -17,7 +18,7 @@ _DELETIONS = (
 
 
 def expire(store: StoreWriter, keep_ns: int) -> None:
-    """Delete some of the triggers, PSDs and spans over ``keep_ns`` behind their detector.
+    """Delete some of the results that are over ``keep_ns`` behind their detector.
 
     The store then looks like that of a run which started later.
     """
@@ -32,6 +33,7 @@ def expire(store: StoreWriter, keep_ns: int) -> None:
                 cut = min(cut, oldest // NS * NS + _MOST_NS)
             for sql in _DELETIONS:
                 execute(sql, {"ifo": ifo, "cut": cut})
+        expire_candidates(store, min(store.positions.values(), default=0) - keep_ns)
         (free,) = execute("PRAGMA freelist_count").fetchone()
         for _ in range(min(free - _MOST_PAGES, _MOST_PAGES)):  # the rest will soon be used again
             execute("PRAGMA incremental_vacuum(1)").fetchall()

@@ -1,0 +1,191 @@
+"""What makes a candidate, and what the order of reports must not change."""
+
+import copy
+import functools
+import itertools
+
+import numpy as np
+import pytest
+
+from streamchisq.coincidence.agreement import agreement
+from streamchisq.coincidence.finder import Finder
+from streamchisq.coincidence.grid import MEMORY
+from streamchisq.model.clock import NS
+from tests.coincidence.made_up import (
+    TEMPLATES,
+    feed,
+    find,
+    in_turn,
+    near,
+    noise,
+    ns,
+    plain,
+    reports,
+    signal,
+    triggers,
+)
+
+
+def only(**rows):
+    return find([reports(ifo, [each], (0, 20)) for ifo, each in rows.items()])
+
+
+@functools.cache
+def three_detectors():
+    rng = np.random.default_rng(1)
+    spans = {"H1": [(0, 150), (400, 470)], "L1": [(20, 90), (95, 480)], "V1": [(60, 440)]}
+    times = [10.5, 50.69, 70.995, 130.3, 420.1, 469.8]
+    return [
+        reports(ifo, [noise(rng, 480), *(signal(time, 9, ifo) for time in times)], *own)
+        for ifo, own in spans.items()
+    ]
+
+
+@functools.cache
+def unbroken():
+    finder = Finder(["H1", "L1", "V1"], TEMPLATES)
+    return feed(finder, in_turn(three_detectors())), finder.state
+
+
+def test_windows_are_the_light_travel_times_and_two_milliseconds():
+    windows = agreement(("H1", "L1", "V1", "X9")).windows_ns / 1e6
+    assert windows[0, 1:] == pytest.approx([12.013, 29.288, 44.6], abs=0.002)
+    assert windows[2, 1] == pytest.approx(28.448, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("other", "count"),
+    [
+        (triggers([10.012]), 1),
+        (triggers([9.988]), 1),
+        (triggers([10.0121]), 0),
+        (triggers([9.9879]), 0),
+        (triggers([10], templates=1), 0),
+        (triggers([10], vetoed=1), 0),
+    ],
+)
+def test_a_coincidence_needs_one_template_the_light_travel_time_and_no_veto(other, count):
+    assert len(only(H1=triggers([10]), L1=other)) == count
+
+
+def test_agreement_of_time_phase_and_amplitude_raises_the_ranking():
+    def ranking(delay=0.003, phase=np.pi, snrs=(10, 10)):
+        one, other = triggers([10], snr=snrs[0]), triggers([10 + delay], 0, snrs[1], phase)
+        return only(H1=one, L1=other)[0].ranking
+
+    assert ranking() > ranking(phase=0) + 0.2
+    assert ranking() > ranking(delay=0.0119) + 0.2
+    assert ranking() > ranking(snrs=(175**0.5, 5)) + 0.2
+
+
+def test_a_third_detector_joins_only_if_it_fits():
+    pair = {"H1": triggers([10]), "L1": triggers([10.003], phase=np.pi)}
+    (triple,) = only(**pair, V1=triggers([10.02]))
+    assert triple.ifos == ("H1", "L1", "V1")
+    assert triple.network_snr == pytest.approx(300**0.5)
+    (double,) = only(**pair, V1=triggers([10.04]))
+    assert (double.ifos, double.observing) == (("H1", "L1"), ("H1", "L1", "V1"))
+    (late,) = only(H1=triggers([3], snr=5), L1=triggers([10]), V1=triggers([9.98]))
+    assert (late.ifos, late.end_time_ns) == (("L1", "V1"), ns(9.98))
+
+
+@pytest.mark.parametrize("time", [10.0, 10.3, 10.68, 10.699, 10.7, 10.72, 10.998])
+def test_one_signal_is_one_candidate_and_waits_only_near_the_edge(time):
+    finder = Finder(["H1", "L1"], TEMPLATES)
+    every = in_turn(reports(i, [signal(time, 20, i, 150, 0.25)], (0, 20)) for i in finder.ifos)
+    prompt = feed(finder, every[:22], end=False)
+    (candidate,) = prompt + feed(finder, every[22:24], end=False)
+    assert (candidate.template_id, candidate.end_time_ns) == (0, ns(time))
+    assert len(prompt) == (time < 10.7)
+    assert not feed(finder, every[24:])
+
+
+def test_a_loud_event_in_a_lone_detector_has_no_rate():
+    h1 = [signal(5.5, 12, "H1"), signal(9, 7.9, "H1"), signal(15.5, 12, "H1")]
+    h1.append(triggers([2], snr=30, vetoed=1))
+    for others in [], [reports("L1", [], (12, 20))]:
+        found = find([reports("H1", h1, (0, 20)), *others])
+        assert [c.end_time_ns for c in found] == [ns(5.5), ns(15.5)][: 2 - len(others)]
+        assert (found[0].ifos, found[0].observing) == (("H1",), ("H1",))
+        assert (found[0].far, found[0].far_is_bound) == (None, False)
+
+
+def test_the_order_of_the_detectors_turns_changes_nothing():
+    streams = three_detectors()
+    expected, _ = unbroken()
+    assert [",".join(near(expected, time)[0].observing) for time in (10.5, 50.69, 71, 469.8)] == [
+        "H1",
+        "H1,L1",
+        "H1,L1,V1",
+        "H1,L1",
+    ]
+    turns = np.random.default_rng(0).permutation([n for n, s in enumerate(streams) for _ in s])
+    queues = [iter(stream) for stream in streams]
+    for order in [next(queues[n]) for n in turns], itertools.chain(*streams[::-1]):
+        assert plain(feed(Finder(["V1", "H1", "L1"], TEMPLATES), order)) == plain(expected)
+
+
+@pytest.mark.parametrize("stop", [11, 51, 71, 72, 151, 421])
+def test_carrying_on_from_the_state_changes_nothing(stop):
+    every, ifos = in_turn(three_detectors()), ["H1", "L1", "V1"]
+    first, (expected, final) = Finder(ifos, TEMPLATES), unbroken()
+    first.inbox.advance("L1", ns(20))
+    first.inbox.advance("V1", ns(60))
+    found = feed(first, [r for r in every if r.span.end_ns <= ns(stop)], end=False)
+    state = copy.deepcopy(first.state)
+    second = Finder(ifos, TEMPLATES, state)
+    found += feed(second, [r for r in every if r.span.end_ns > state.needs_from_ns])
+    assert plain(found) == plain(expected)
+    for name, background in final.backgrounds.items():
+        assert state.backgrounds[name].cells == background.cells
+        assert (state.backgrounds[name].counts == background.counts).all()
+
+
+def test_more_strain_after_the_end_loses_nothing_at_the_join():
+    rows = {ifo: [signal(8.9, 10, ifo), signal(10.2, 10, ifo)] for ifo in ("H1", "L1")}
+    every = in_turn(reports(ifo, each, (0, 20)) for ifo, each in rows.items())
+    first = Finder(rows, TEMPLATES)
+    found = feed(first, every[:20])
+    found += feed(Finder(rows, TEMPLATES, first.state), every)
+    assert [c.end_time_ns for c in found] == [ns(8.9), ns(10.2)]
+
+
+def test_a_flood_is_cut_to_its_loudest_and_old_triggers_leave():
+    rng, finder = np.random.default_rng(2), Finder(["H1", "L1"], TEMPLATES)
+    rows = {i: [noise(rng, 1, rate=100_000), signal(0.5, 30, i)] for i in finder.ifos}
+    every = in_turn(reports(ifo, each, (0, MEMORY + 1)) for ifo, each in rows.items())
+    (candidate,) = feed(finder, every[:4], end=False)
+    assert (candidate.template_id, candidate.end_time_ns) == (0, ns(0.5))
+    assert len(finder._recent.triggers) == 2 * finder.inbox.most
+    feed(finder, every[4:], end=False)
+    assert len(finder._recent.triggers) == 0
+
+
+def test_a_gap_of_years_is_passed_over():
+    later = 10**8
+    found = find(
+        [
+            reports(ifo, [signal(later + 5, 10, ifo)], (0, 5), (later, later + 9))
+            for ifo in ("H1", "L1")
+        ]
+    )
+    assert [round(c.end_time_ns / NS) for c in found] == [ns(later + 5) // NS]
+
+
+@pytest.mark.parametrize(
+    ("loud", "later", "duration", "count"),
+    [(60, 6, 20, 1), (60, 6, 1, 2), (60, 9, 20, 2), (8, 6, 20, 2)],
+)
+def test_a_faint_event_whose_template_crosses_a_loud_signal_is_its_echo(
+    loud, later, duration, count
+):
+    rows = {ifo: [signal(20.5, loud, ifo), signal(35.5, later, ifo, 1)] for ifo in ("H1", "L1")}
+    for _, second in rows.values():
+        second["template_duration"] = duration
+    assert len(find([reports(ifo, each, (0, 40)) for ifo, each in rows.items()])) == count
+
+
+def test_reports_of_time_that_is_long_settled_are_not_kept():
+    finder = Finder(["L1"], TEMPLATES, copy.deepcopy(unbroken()[1]))
+    assert not feed(finder, reports("L1", [signal(5, 20, "L1")], (0, 20)), end=False)
+    assert finder.inbox.next_searched() == np.inf
