@@ -82,12 +82,17 @@ def _hdf5_kind(path: PathLike) -> str | None:
     return "bank" if "mass1" in names else None
 
 
-def _text_kind(path: PathLike) -> str | None:
+def head_table(path: PathLike) -> Table:
+    """Read the first rows of a table of any kind."""
     names = (*all_names(BINARY), *TIME_NAMES, *segments.START_NAMES, *segments.END_NAMES)
     with closing(read_lines(path, None)) as lines:
         head = list(islice(lines, SAMPLE_LINES))
+    return parse_table(head, set(map(layout.key, names)))
+
+
+def _text_kind(path: PathLike) -> str | None:
     try:
-        table = parse_table(head, set(map(layout.key, names)))
+        table = head_table(path)
     except NoRowsError:
         return None
     if table.find("mass1", *BINARY["mass1"]) is not None:

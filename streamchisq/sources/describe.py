@@ -4,7 +4,8 @@ from pathlib import Path
 
 from streamchisq.formats import describe as small
 from streamchisq.formats.describe import Description, describe_spans
-from streamchisq.formats.opening import PathLike, listing, reading
+from streamchisq.formats.opening import PathLike, container, listing, reading
+from streamchisq.formats.table import NoRowsError
 from streamchisq.model.clock import merge_spans
 from streamchisq.model.errors import InputError
 from streamchisq.sources import samples
@@ -32,8 +33,18 @@ def describe(path: PathLike) -> Description:
         except samples.UntimedError as error:
             return Description("strain", [f"{error.count:,} samples, with no start or rate"])
         if not tracks:
-            raise InputError("is not strain, a bank, a spectrum, segments, gates or injections")
+            kinds = "strain, a bank, a spectrum, segments, gates or injections"
+            raise InputError(f"is not {kinds}{_lack_of_rows(path)}")
         return Description("strain", _channels(path, tracks))
+
+
+def _lack_of_rows(path: PathLike) -> str:
+    try:
+        if container(path) == "text":
+            small.head_table(path)
+    except NoRowsError as error:
+        return f": it {error}"
+    return ""
 
 
 def _folder(path: PathLike) -> list[str]:

@@ -44,3 +44,10 @@ def test_bare_samples_and_unknown_files(tmp_path):
     (tmp_path / "b.txt").write_text("some prose")
     with pytest.raises(InputError, match=r"b\.txt: is not strain, a bank"):
         describe(tmp_path / "b.txt")
+
+
+@pytest.mark.parametrize(("text", "cause"), [("", "is empty"), ("mass1,mass2", "has no rows")])
+def test_a_table_with_no_rows_says_so(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=f"injections: it {cause}"):
+        describe(tmp_path / "a.csv")
