@@ -39,17 +39,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    """Search files, or follow a live source."""
+    """Search files or follow a live source, and at its end print the loudest events."""
     if live.source_of(args) == "files":
         _search_files(args)
-    else:
-        live.follow(live.live_daemon(args), args.jsonl)
+        return
+    daemon = live.live_daemon(args)
+    live.follow(daemon, args.jsonl)
+    if not daemon.stopping:
+        _print_summary(daemon.job, args.jsonl)
 
 
 def _search_files(args: argparse.Namespace) -> None:
-    """Search, and then print the loudest events."""
-    from streamchisq.outputs.summary import summary
-    from streamchisq.service.injections import report_injections
     from streamchisq.service.replay import replay
     from streamchisq.sources.file_quality import judged_blocks
 
@@ -65,8 +65,15 @@ def _search_files(args: argparse.Namespace) -> None:
     spans = {ifo: files.spans(ifo) for ifo in files.ifos}
     blocks = judged_blocks(files, channels) if checked else files.blocks()
     replay(job, blocks, spans, [_json_printer(job)] if args.jsonl else [])
-    text = summary(out) + report_injections(out, job.chirps)
-    print(text, end="", file=sys.stderr if args.jsonl else sys.stdout)
+    _print_summary(job, args.jsonl)
+
+
+def _print_summary(job: Job, jsonl: bool) -> None:
+    from streamchisq.outputs.summary import summary
+    from streamchisq.service.injections import report_injections
+
+    text = summary(job.out) + report_injections(job.out, job.chirps)
+    print(text, end="", file=sys.stderr if jsonl else sys.stdout)
 
 
 def _json_printer(job: Job) -> Listener:

@@ -3,6 +3,7 @@
 import logging
 import re
 from contextlib import closing
+from functools import partial
 from importlib.util import find_spec
 from threading import Event
 from typing import Any
@@ -31,33 +32,50 @@ def arrakis_feed(url: str, channels: Channels) -> ThreadedFeed:
     url, host = _checked(url)
     if find_spec("arrakis") is None:
         raise InputError("--arrakis needs the extra: pip install 'streamchisq[arrakis]'")
-    import arrakis
+    return ThreadedFeed(channels.ifo, _Subscription(url, host, channels).blocks, patience=5)
 
-    def blocks(position_ns: int | None, stop: Event) -> Blocks:
-        complaint, ask_past = "", True
+
+class _Subscription:
+    """One detector's stream, across any number of connections."""
+
+    def __init__(self, url: str, host: str, channels: Channels) -> None:
+        import arrakis
+
+        self.url, self.channels = url, channels
+        self._connect = partial(arrakis.Client, url, token=False if host in _LOOPBACK else None)
+        self._position_ns: int | None = None
+        self._ask_past, self._known, self._complaint = True, False, ""
+
+    def blocks(self, position_ns: int | None, stop: Event) -> Blocks:
+        self._position_ns = position_ns
         while not stop.is_set():
-            start = position_ns // NS if position_ns and ask_past else None
-            connected = False
             try:
-                client = arrakis.Client(url, token=False if host in _LOOPBACK else None)
-                _check_channels(client, url, channels)
-                connected = True
-                with closing(_stream(client, channels, start)) as stream:
-                    for block in stream:
-                        position_ns, complaint, connected = block.span.end_ns, "", False
-                        yield block
+                yield from self._one_connection()
                 fault = "the stream ended"
-            except InputError:
-                raise
             except Exception as error:  # the client passes on those of many libraries
+                if isinstance(error, InputError) and not self._known:
+                    raise
                 fault = str(error).partition("\n")[0][:200] or type(error).__name__
-            # A server that answers but gives nothing may not keep the past: ask for the present.
-            ask_past = not (connected and ask_past)
-            if fault != complaint:
-                log.warning("%s: %s: %s; trying again", channels.ifo, url, complaint := fault)
+            if fault != self._complaint:
+                self._complaint = fault
+                log.warning("%s: %s: %s; trying again", self.channels.ifo, self.url, fault)
             stop.wait(RETRY_SECONDS)
 
-    return ThreadedFeed(channels.ifo, blocks, patience=5)
+    def _one_connection(self) -> Blocks:
+        client, names = self._connect(), _names(self.channels)
+        for name in names:
+            if not client.count(f"^{re.escape(name)}$"):
+                raise InputError(f"{self.url} has no channel {name}")
+        past = self._ask_past and 0 < (self._position_ns or 0) <= gps_now_ns()
+        start = (self._position_ns or 0) // NS if past else None
+        # A server that answers but gives nothing may not keep the past: next, ask for the present.
+        self._ask_past = not past
+        with closing(client.stream(names, start, stride=1)) as stream:
+            for received in stream:
+                block = _block(received, self.channels)
+                self._position_ns, self._complaint = block.span.end_ns, ""
+                self._ask_past = self._known = True
+                yield block
 
 
 def _checked(url: str) -> tuple[str, str]:
@@ -73,21 +91,6 @@ def _checked(url: str) -> tuple[str, str]:
 
 def _names(channels: Channels) -> list[str]:
     return sorted({channels.strain, *(check.channel for check in channels.checks)})
-
-
-def _check_channels(client: Any, url: str, channels: Channels) -> None:
-    """Tell a wrong name, which trying again cannot mend, from a server that is down."""
-    for name in _names(channels):
-        if not client.count(f"^{re.escape(name)}$"):
-            raise InputError(f"{url} has no channel {name}")
-
-
-def _stream(client: Any, channels: Channels, start: int | None) -> Blocks:
-    if start is not None and start * NS > gps_now_ns():
-        start = None
-    with closing(client.stream(_names(channels), start, stride=1)) as stream:
-        for received in stream:
-            yield _block(received, channels)
 
 
 def _block(received: Any, channels: Channels) -> StrainBlock:
