@@ -1,8 +1,11 @@
 """Signals that a run adds to its strain, and whether it found them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from streamchisq.formats.injections import read_injections
 from streamchisq.formats.opening import PathLike, reading
@@ -14,7 +17,9 @@ from streamchisq.outputs.recovery import Recovery
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import Selection
 from streamchisq.sources.segments import overlaps
-from streamchisq.sources.simulation.chirps import Chirp
+
+if TYPE_CHECKING:
+    from streamchisq.sources.simulation.chirps import Chirp
 
 WINDOW_NS = NS // 10
 """A trigger may be this far from an injection's arrival, either way."""
@@ -26,6 +31,8 @@ _TRIALS_A_SECOND = 1000  # Rice's sqrt(2π) ρ σ_f, at an SNR of 6 and a bandwi
 
 def read_chirps(path: PathLike, f_low: float) -> list[Chirp]:
     """Read injections, and try each waveform model once so that a bad one is refused now."""
+    from streamchisq.sources.simulation.chirps import Chirp
+
     chirps = []
     with reading(path):
         for number, injection in enumerate(read_injections(path)):

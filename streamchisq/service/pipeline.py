@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from streamchisq.conditioning.conditioner import Intake
 from streamchisq.engine.filterbank import FilterBank
@@ -19,8 +20,10 @@ from streamchisq.outputs.store.writer import StoreWriter
 from streamchisq.service.candidates import CandidateRecorder
 from streamchisq.sources.quality import Channels
 from streamchisq.sources.segments import parts_within
-from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.transients import Adder
+
+if TYPE_CHECKING:
+    from streamchisq.sources.simulation.chirps import Chirp
 
 Listener = Callable[[Report], None]
 
@@ -39,7 +42,7 @@ class Job:
     threads: int | None = None
     segments: Mapping[str, Sequence[Span]] = field(default_factory=dict)
     """The only strain to use, sorted and merged. A detector that is not here uses all of its."""
-    chirps: Sequence[Chirp] = ()
+    chirps: Sequence["Chirp"] = ()
     """Signals to add to the strain."""
     channels: Mapping[str, Channels] = field(default_factory=dict)
     """The channels and masks that the strain was read with, where they were chosen."""

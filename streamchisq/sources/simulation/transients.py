@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
-from scipy import fft
 
 from streamchisq.model.clock import Span
 from streamchisq.model.spectrum import Spectrum
@@ -81,6 +80,8 @@ def add_transients(
 
 def optimal_snr(signal: StrainBlock, spectrum: Spectrum, f_low: float = 0.0) -> float:
     """Return √(4 ∫ |h̃|²/S df) from ``f_low``, for a signal that starts and ends at zero."""
+    from scipy import fft
+
     size = fft.next_fast_len(max(len(signal.samples), 8 * signal.rate), real=True)
     frequencies = fft.rfftfreq(size, 1 / signal.rate)
     power = np.abs(fft.rfft(signal.samples, size)) ** 2 / spectrum.at(frequencies)
