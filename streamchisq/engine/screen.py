@@ -131,7 +131,7 @@ def set_limits(
         snr = _ROUNDING * max(snr - frame.high_excess * math.sqrt(1 - share), 0.0)
         bandwidth = limits[_SQUARE, lane] / inside - (limits[_MEAN, lane] / inside) ** 2
         between_samples = max(1 - _NARROWING * 2 * (math.pi / SAMPLES) ** 2 * bandwidth, 0.3)
-        limits[_TIGHT, lane] = snr**2 * unit
+        limits[_TIGHT, lane] = snr**2 * unit if snr > 0 else -1.0
         loose = min(limits[_TIGHT, lane] * between_samples**2 / ONE, ONE - 1.0)
         work.loose[lane] = int(loose) - 1 if limits[_WHOLE, lane] > 0 else ONE - 1
         least_norm[lane] = max(inside, LEAST_SHARE * limits[_WHOLE, lane])

@@ -48,8 +48,6 @@ def build_rows(
     _check_short(spectra[: len(waveforms)], template_id)
     parts = np.stack([spectra.real, spectra.imag], axis=1)
     low = parts[:, :, SCREEN_FIRST : SCREEN_FIRST + SCREEN_BINS] / 256
-    # A template that lies above the screen's band has a limit of 0, which only zeros fail to pass.
-    low[(np.abs(low) <= 0.5).all(axis=(1, 2)) & (template_id >= 0)] = 64
     power = np.add.reduceat((parts**2).sum(axis=1), CELL_EDGES[:-1], axis=1) / np.diff(CELL_EDGES)
     return {
         "template_id": template_id,
