@@ -54,7 +54,7 @@ class Waveform:
         f_ref = 0 if self.approximant == "TaylorF2" else self.f_start
         masses = self.mass1 * lal.MSUN_SI, self.mass2 * lal.MSUN_SI
         spins = 0, 0, self.spin1z, 0, 0, self.spin2z
-        with _quiet_lal():
+        with quiet_lal():
             try:
                 model = lalsimulation.GetApproximantFromString(self.approximant)
                 plus, _ = lalsimulation.SimInspiralChooseFDWaveformSequence(
@@ -105,7 +105,8 @@ def waveform(bank: Bank, settings: Settings, template_id: int) -> Template:
 
 
 @contextlib.contextmanager
-def _quiet_lal() -> Iterator[None]:
+def quiet_lal() -> Iterator[None]:
+    """Keep LAL from printing the errors that it also raises."""
     level = lal.GetDebugLevel()
     lal.ClobberDebugLevel(0)
     try:

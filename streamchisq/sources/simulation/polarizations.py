@@ -1,7 +1,5 @@
 """An injection's two polarizations, from LALSimulation."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -11,6 +9,7 @@ import lalsimulation as sim
 
 from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
+from streamchisq.templates.waveforms import quiet_lal
 
 MAX_SECONDS = 1024
 _TAPERS = {
@@ -65,17 +64,6 @@ def generation_rate(injection: Injection, rate: int) -> int:
 def polarizations(injection: Injection, rate: int) -> tuple[Any, Any]:
     """Return h₊ and h× at 1 Mpc as LAL series, on GPS time. They must not be changed."""
     return _generate(replace(injection, distance=1.0), rate)
-
-
-@contextmanager
-def quiet_lal() -> Iterator[None]:
-    """Keep LAL from printing the errors that it also raises."""
-    level = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(0)
-    try:
-        yield
-    finally:
-        lal.ClobberDebugLevel(level)
 
 
 @lru_cache(maxsize=1)  # the next detector usually asks for the same one
