@@ -51,9 +51,8 @@ def add_live_options(parser: argparse.ArgumentParser) -> None:
     text = f"how long late strain is waited for (default: {TIMEOUT:g})"
     add("--timeout", metavar="SECONDS", type=float, help=text)
     add("--retain-days", metavar="X", type=float, help="delete older results (default: never)")
-    add(
-        "--http", metavar="[HOST:]PORT", help="serve /healthz and /metrics (default host: loopback)"
-    )
+    text = "serve the status page, /healthz and /metrics (default host: loopback)"
+    add("--http", metavar="[HOST:]PORT", help=text)
 
 
 def source_of(args: argparse.Namespace) -> str:

@@ -25,6 +25,7 @@ COMMANDS = (
     "triggers",
     "candidates",
     "plot",
+    "serve",
     "inspect",
     "info",
     "bank",

@@ -17,6 +17,10 @@ from streamchisq.model.errors import InputError
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "img-src 'self' data:; base-uri 'none'; form-action 'none'"
+)
 
 
 class Response(NamedTuple):
@@ -89,6 +93,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Content-Length", str(len(response.body)))
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Content-Security-Policy", _POLICY)
         self.end_headers()
         if self.command == "GET":
             self.wfile.write(response.body)
@@ -99,7 +104,8 @@ class _Handler(BaseHTTPRequestHandler):
     def _answer(self) -> Response:
         path, _, query = self.path.partition("?")
         if path not in self.server.routes:
-            return Response(f"try {', '.join(self.server.routes)}\n".encode(), code=404)
+            public = [each for each in self.server.routes if each.count("/") == 1]
+            return Response(f"try {', '.join(public)}\n".encode(), code=404)
         try:
             return self.server.routes[path](dict(parse_qsl(query)))
         except InputError as error:

@@ -11,14 +11,17 @@ from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import Selection
 
 
-def summary_figure(store: StoreReader) -> Figure:
-    """Draw χ² against SNR, the spectra, and each detector's triggers against time."""
+def summary_figure(store: StoreReader, height: float = 1) -> Figure:
+    """Draw χ² against SNR, the spectra, and each detector's triggers against time.
+
+    ``height`` is a multiple of the usual one.
+    """
     if not store.extents:
         raise InputError(f"{store.folder} has nothing to draw yet: no strain has been searched")
     starts, ends = zip(*store.extents.values(), strict=True)
     extent = Span(min(starts), max(ends))
     heights = [4.5] + [2.4] * len(store.extents)
-    figure = Figure(figsize=(12, sum(heights)), layout="constrained")
+    figure = Figure(figsize=(12, height * sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
     chisq = chisq_points(store)
     for place, ifo in enumerate(store.extents, start=1):

@@ -101,6 +101,14 @@ def read_candidates(
         yield from found
 
 
+def latest_candidates(store: StoreReader, count: int) -> list[Candidate]:
+    """Return the last ``count`` candidates, the newest first."""
+    sql = "SELECT end_time_ns FROM candidates ORDER BY end_time_ns DESC LIMIT 1 OFFSET ?"
+    with database.explained(store.folder / schema.DATABASE):
+        (after_ns,) = store.connection.execute(sql, [count]).fetchone() or (-1,)
+    return [each.candidate for each in read_candidates(store, after_ns)][::-1][:count]
+
+
 def read_bands(store: StoreReader, end_time_ns: int) -> dict[str, Bands]:
     """Return the band SNRs of the candidate at a time, by detector. Empty if there is none."""
     sql = "SELECT bands FROM candidates WHERE end_time_ns = ?"

@@ -48,6 +48,7 @@ class StoreReader:
             self.close()
             raise
         self.extents = {ifo: Span(start, end) for ifo, start, end in rows}
+        self._since_ns = EVERYTHING.start_ns
 
     def __enter__(self) -> Self:
         return self
@@ -58,6 +59,14 @@ class StoreReader:
     def close(self) -> None:
         """Let go of the file."""
         self.connection.close()
+
+    def narrow(self, since_ns: int) -> None:
+        """Read no extents, spans, triggers or times of PSDs from before a whole second."""
+        self._since_ns = since_ns
+        self.extents = {
+            ifo: Span(min(max(start, since_ns), end), end)
+            for ifo, (start, end) in self.extents.items()
+        }
 
     @cached_property
     def bank(self) -> Bank:
@@ -108,8 +117,9 @@ class StoreReader:
 
     def spectrum_times(self, ifo: str) -> list[int]:
         """Return the times, in nanoseconds, at which a new PSD came into use."""
-        sql = "SELECT start_ns FROM psds WHERE ifo = ? AND start_ns < ? ORDER BY start_ns"
-        return [time for (time,) in self._query(sql, [ifo, self._position(ifo)])]
+        sql = "SELECT start_ns FROM psds WHERE ifo = ? AND start_ns BETWEEN ? AND ? ORDER BY 1"
+        values = [ifo, self._since_ns, self._position(ifo) - 1]
+        return [time for (time,) in self._query(sql, values)]
 
     def spectrum(self, ifo: str, at_ns: int | None = None) -> Spectrum | None:
         """Return the PSD in use at a time, by default the last; None if there was none yet."""
@@ -186,20 +196,23 @@ class StoreReader:
         return {number: codec.parse_layout(fields) for number, fields in rows}
 
     def _bounds(self, ifo: str, selection: Selection = EVERYTHING) -> list[object]:
-        times = map(int, (selection.start_ns, self._position(ifo), selection.end_ns))
+        start_ns = max(selection.start_ns, self._since_ns)
+        times = map(int, (start_ns, self._position(ifo), selection.end_ns))
         return [ifo, *times, float(selection.min_snr), float(selection.min_newsnr)]
 
     def _position(self, ifo: str) -> int:
         return self.extents[ifo].end_ns if ifo in self.extents else EVERYTHING.start_ns
 
     def _spans(self, ifo: str, kind: str) -> list[tuple[Span, str]]:
-        position = self._position(ifo)
+        since, position = self._since_ns, self._position(ifo)
         rows = self._query(
             "SELECT start_ns, end_ns, reason FROM spans "
-            "WHERE ifo = ? AND kind = ? AND start_ns < ? ORDER BY start_ns",
-            [ifo, kind, position],
+            "WHERE ifo = ? AND kind = ? AND start_ns < ? AND end_ns > ? AND start_ns >= coalesce("
+            "(SELECT max(start_ns) FROM spans WHERE ifo = ? AND kind = ? AND start_ns <= ?), ?) "
+            "ORDER BY start_ns",
+            [ifo, kind, position, since, ifo, kind, since, since],
         )
-        return [(Span(start, min(end, position)), reason) for start, end, reason in rows]
+        return [(Span(max(start, since), min(end, position)), why) for start, end, why in rows]
 
     def _query(self, sql: str, values: Sequence[object] = ()) -> list[Any]:
         with database.explained(self._path):

@@ -9,13 +9,14 @@ from threading import Event
 
 from streamchisq.model.clock import LAST_GPS, NS, Span
 from streamchisq.outputs.store.retention import expire
+from streamchisq.service.cluster.opening import job_bank
 from streamchisq.service.http import Address, Route, serving
 from streamchisq.service.live.deadline import Deadline
 from streamchisq.service.live.detector import Detector
 from streamchisq.service.live.status import WARMING_UP, Status
 from streamchisq.service.live.status_log import StatusLog
+from streamchisq.service.page.routes import page_routes
 from streamchisq.service.pipeline import Job, Listener, Pipeline
-from streamchisq.service.progress import ready_bank
 from streamchisq.sources.live.feed import Feed
 
 _NAP = 0.1  # seconds; the longest that a time-out or a request to stop goes unnoticed
@@ -70,12 +71,14 @@ class Daemon:
         """
         job = self.job
         with ExitStack() as stack:
-            bank = stack.enter_context(ready_bank(job.bank, job.settings, job.threads))
+            bank = stack.enter_context(job_bank(job, live=True, stopping=lambda: self.stopping))
             ready()
             store = stack.enter_context(job.open_store())
             self.status.heartbeat = time.monotonic()
             if self.operation.http:
-                stack.enter_context(serving(self.operation.http, self.routes))
+                channels = {ifo: each.strain for ifo, each in job.channels.items()}
+                page = stack.enter_context(page_routes(job.out, self.status, channels))
+                stack.enter_context(serving(self.operation.http, page | self.routes))
             pipeline = Pipeline(job, bank, store, [*listeners, self.status.add])
             detectors = [Detector(feed, pipeline, self.operation.span) for feed in self.feeds]
             with pipeline.candidates.held():
