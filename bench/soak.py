@@ -66,7 +66,7 @@ def main() -> int:
         for ifo, status in daemon.status.detectors.items():
             print(f"{ifo}: {status.searched / HOUR:.1f} hours searched, {status.triggers} triggers")
         with StoreReader(name) as store:
-            print(f"candidates: {sum(1 for _ in read_candidates(store))}")
+            print(f"candidates kept: {sum(1 for _ in read_candidates(store))}")
     later = [sample for sample in samples if sample.seconds >= HOUR]
     flat = True
     for label, field, unit in ("memory, MB", "memory", 1e6), ("open files", "files", 1):
@@ -91,7 +91,7 @@ def soak(out: Path, hours: int) -> tuple[Daemon, list[Sample]]:
     def sample(report: Report) -> None:
         seconds = report.span.end_ns // NS - GPS
         if samples[-1].seconds + SAMPLE_SECONDS <= seconds:
-            size = sum(path.stat().st_size for path in out.glob("search.sqlite*"))
+            size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
             samples.append(Sample(seconds, process.memory_info().rss, process.num_fds(), size))
 
     daemon.run([sample])
