@@ -47,6 +47,7 @@ def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
         gates=_read_spans("--gating-file", args.gating_file, ifos, lambda p, _: read_gates(p)),
         chirps=() if args.inject is None else read_chirps(args.inject, settings.f_low),
         threads=args.threads,
+        scheduler=getattr(args, "scheduler", None),
         alerts=alerts.read_alerts(args),
     )
 

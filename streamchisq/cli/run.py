@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the folder for the results (default: streamchisq-DETECTORS-GPS, or -live)",
     )
     add("--threads", metavar="N", type=int, help="(default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run the filters on this Dask scheduler's workers")
     add("--jsonl", action="store_true", help="print each trigger as a line of JSON")
     config.add_config_option(parser)
     options.add_strain_options(parser)

@@ -16,7 +16,8 @@ SETTLE_BEFORE, SETTLE_AFTER = 0.01, 0.04
 RECALL = 100
 """A window can be filtered again for this many seconds."""
 _SETTLE = SETTLE_BEFORE + SETTLE_AFTER
-_UNFINISHED = 2 * (ORDER // RATE) + 2  # the newest frames, which the next second changes
+UNFINISHED = 2 * (ORDER // RATE) + 2
+"""Each second writes this many of the newest frames."""
 
 
 class History:
@@ -62,7 +63,7 @@ class History:
     ) -> None:
         """Take in the GPS second ``second + 1``, with its inverse PSD and its missing samples."""
         self.second = second
-        for number in range(2 * second - _UNFINISHED + 1, 2 * second + 1):
+        for number in range(2 * second - UNFINISHED + 1, 2 * second + 1):
             start = number * RATE // 2 + round(FRAME_START * RATE)
             spectrum = rfft(overwhitened.read(start, start + 2 * RATE), 2 * RATE)[:BINS]
             frame = self.frames[number % len(self.frames)]

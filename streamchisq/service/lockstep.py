@@ -17,7 +17,7 @@ def bring_up_to(time_ns: int, pipeline: Pipeline, spans: Mapping[str, Sequence[S
     for ifo, search in list(pipeline.searches.items()):
         begun = bisect.bisect(spans[ifo], second * NS, key=lambda span: span.start_ns)
         if not begun:
-            pipeline.candidates.skip(ifo, (second - 1) * NS)
+            pipeline.skip(ifo, (second - 1) * NS)
         elif spans[ifo][begun - 1].end_ns > (second - 1) * NS:
             continue
         elif begun == len(spans[ifo]):

@@ -1,5 +1,6 @@
 """Several detectors' searches, joined to one store."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,6 +48,8 @@ class Job:
     channels: Mapping[str, Channels] = field(default_factory=dict)
     """The channels and masks that the strain was read with, where they were chosen."""
     alerts: Alerts = field(default_factory=Alerts)
+    scheduler: str | None = None
+    """The address of a Dask scheduler, whose workers are to run the filters."""
 
     def open_store(self) -> StoreWriter:
         """Make the store, or take up the one that the same job left."""
@@ -72,15 +75,17 @@ class Pipeline:
         self, job: Job, bank: FilterBank, store: StoreWriter, listeners: Iterable[Listener] = ()
     ) -> None:
         self.store, self.listeners = store, list(listeners)
+        self._begin(job, bank, store.positions)
+        self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts)
+
+    def _begin(self, job: Job, bank: FilterBank, done: Mapping[str, int]) -> None:
         self.segments, self.adder = job.segments, Adder(job.chirps)
-        done = store.positions
         self.searches = {
             ifo: DetectorSearch(
                 bank, ifo, job.spectra.get(ifo), job.gates.get(ifo, ()), done.get(ifo, 0)
             )
             for ifo in job.ifos
         }
-        self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts)
 
     def push(self, block: StrainBlock) -> None:
         """Search a detector's next block, within its segments and with the injections added."""
@@ -95,7 +100,11 @@ class Pipeline:
     def finish(self, ifo: str) -> None:
         """End a detector's stream."""
         self._record(self.searches.pop(ifo).finish())
-        self.candidates.skip(ifo)
+        self.skip(ifo)
+
+    def skip(self, ifo: str, until_ns: float = math.inf) -> None:
+        """Keep coincidence from waiting for a detector before a time, or by default, ever."""
+        self.candidates.skip(ifo, until_ns)
 
     def _record(self, reports: Iterable[Report]) -> None:
         for report in reports:

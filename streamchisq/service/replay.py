@@ -9,9 +9,10 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.report import Report
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.service.cluster.opening import job_bank
 from streamchisq.service.lockstep import bring_up_to
 from streamchisq.service.pipeline import Job, Listener, Pipeline
-from streamchisq.service.progress import progress_bar, ready_bank
+from streamchisq.service.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +31,12 @@ def replay(
     """
     _check_long_enough(job, spans)
     total = sum(span.seconds for ifo in job.ifos for span in spans[ifo])
-    with ready_bank(job.bank, job.settings, job.threads) as bank, job.open_store() as store:
+    with job_bank(job, live=False) as bank, job.open_store() as store:
         _check_resumable(job, spans)
+        if job.scheduler:
+            from streamchisq.service.cluster.scout import scouted
+
+            blocks = scouted(blocks, spans, job, bank, dict(store.positions))
         with progress_bar("searching", total, "s") as add:
 
             def show(report: Report) -> None:

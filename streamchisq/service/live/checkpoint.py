@@ -39,7 +39,7 @@ class Checkpoint:
             log.warning("%s: the journal %s, so the PSD and history start afresh", self.ifo, fault)
             self.journal.drop()
         position = None
-        with _quiet(logging.getLogger("streamchisq.conditioning")):
+        with quiet(logging.getLogger("streamchisq.conditioning")):
             for number, kind, saved in self.journal.records():
                 if kind == _INTAKE:
                     intake = state.restore_intake(saved, self.conditioner.resampler)
@@ -66,7 +66,7 @@ class Checkpoint:
 
 
 @contextmanager
-def _quiet(logger: logging.Logger) -> Iterator[None]:
+def quiet(logger: logging.Logger) -> Iterator[None]:
     """Keep what was logged the first time from being logged again."""
     level = logger.level
     logger.setLevel(logging.ERROR)
