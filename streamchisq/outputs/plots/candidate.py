@@ -13,12 +13,12 @@ from streamchisq.stats.discriminator import chisq
 _MOST_TICKS = 16
 
 
-def candidate_figure(bands: Mapping[str, Bands]) -> Figure:
-    """Draw each detector's band SNRs, one above another."""
+def candidate_figure(bands: Mapping[str, Bands], f_low: float) -> Figure:
+    """Draw each detector's band SNRs, one above another. No band starts under ``f_low``."""
     figure = Figure(figsize=(9, 0.6 + 2.3 * len(bands)), layout="constrained")
     panels = figure.subplots(len(bands), squeeze=False)[:, 0]
     for axes, (ifo, each) in zip(panels, bands.items(), strict=True):
-        _draw_detector(axes, ifo, each)
+        _draw_detector(axes, ifo, each._replace(edges=np.maximum(each.edges, f_low)))
     panels[-1].set_xlabel("Edges of the bands (Hz)")
     legend = panels[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside upper center", ncols=4, frameon=False)

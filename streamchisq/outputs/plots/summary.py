@@ -18,7 +18,8 @@ def summary_figure(store: StoreReader, height: float = 1) -> Figure:
     """
     if not store.extents:
         raise InputError(f"{store.folder} has nothing to draw yet: no strain has been searched")
-    starts, ends = zip(*store.extents.values(), strict=True)
+    spans = list(store.extents.values())
+    starts, ends = zip(*([span for span in spans if span.seconds] or spans), strict=True)
     extent = Span(min(starts), max(ends))
     heights = [4.5] + [2.4] * len(store.extents)
     figure = Figure(figsize=(12, height * sum(heights)), layout="constrained")

@@ -17,7 +17,7 @@ def neutron_star_range(spectrum: Spectrum, f_low: float) -> float:
 
     The inspiral's amplitude is the Newtonian one, from ``f_low`` to the top of the search's band.
     """
-    frequencies = np.arange(f_low, RATE / 2, _STEP_HZ)
+    frequencies = np.arange(f_low, RATE / 2, _STEP_HZ, dtype=np.float64)
     moment = np.sum(frequencies ** (-7 / 3) / spectrum.at(frequencies)) * _STEP_HZ
     amplitude = np.sqrt(5 / 24) * np.pi ** (-2 / 3) * _CHIRP_SECONDS ** (5 / 6) / _MPC_SECONDS
     return float(2 * amplitude * np.sqrt(moment) / _SNR / _HORIZON_PER_RANGE)

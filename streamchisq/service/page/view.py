@@ -51,10 +51,10 @@ class Viewer:
     def bands(self, end_time_ns: int) -> bytes:
         """Return a PNG of a candidate's band SNRs."""
         with StoreReader(self._out) as store:
-            bands = read_bands(store, end_time_ns)
+            bands, f_low = read_bands(store, end_time_ns), store.settings["f_low"]
         if not bands:
             raise InputError(f"no band SNRs are stored for GPS {format_gps(end_time_ns, 3)}")
-        return _png(candidate_figure(bands))
+        return _png(candidate_figure(bands, f_low))
 
     def _draw(self, store: StoreReader) -> str | None:
         if store.extents != self._extents:

@@ -1,5 +1,6 @@
 """The process that draws the page. `painter` starts it, and describes what they say."""
 
+import gc
 import json
 import os
 import sys
@@ -39,6 +40,7 @@ def work(out: Path, answers: BinaryIO) -> None:
         answers.write(f"{answer.code} {len(answer.body)} {answer.content_type}\n".encode())
         answers.write(answer.body)
         answers.flush()
+        gc.collect()  # a figure is full of cycles, and holds its pixels until they are found
 
 
 def _listen(requests: SimpleQueue[str]) -> None:

@@ -12,6 +12,7 @@ from streamchisq.model.report import Report, Skipped
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.outputs.plots.candidate import candidate_figure
+from streamchisq.outputs.plots.summary import summary_figure
 from streamchisq.outputs.store.candidates import Stored, add_candidate, latest_candidates
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.writer import StoreWriter
@@ -62,6 +63,7 @@ def test_a_narrowed_reader_leaves_out_the_past(out):
         assert store.extents == {"H1": recent, "L1": span(1, 1)}
         assert store.searched("H1") == [span(8000, 9001)]
         assert store.gates("H1") == store.searched("L1") == store.spectrum_times("H1") == []
+        assert summary_figure(store).axes[0].get_xlabel().endswith("GPS 1270008000")
         assert store.count("H1") == len(store.read()) == 7
         assert [each.ranking for each in latest_candidates(store, 2)] == [19, 20]
 
@@ -78,9 +80,10 @@ def test_the_view_has_states_ranges_and_two_lists_of_candidates(out):
 
 def test_band_snrs_are_drawn_in_phase_with_their_sum():
     snrs = 1j * np.array([3 + 1j, 7 - 1j])
-    figure = candidate_figure({"H1": Bands(snrs, np.array([0.5, 0.5]), np.array([25, 60, 300]))})
+    figure = candidate_figure({"H1": Bands(snrs, np.array([0.5, 0.5]), np.array([0, 60, 300]))}, 25)
     (axes,) = figure.axes
     np.testing.assert_allclose([line.get_ydata() for line in axes.lines[:2]], [[3, 7], [1, -1]])
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["25", "60", "300"]
     assert axes.get_title("left") == "H1: SNR 10.0, χ² 20.0 for 2 degrees of freedom"
 
 
