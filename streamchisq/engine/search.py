@@ -7,7 +7,7 @@ import numpy as np
 
 from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
 from streamchisq.conditioning.history import RECALL
-from streamchisq.engine.cluster import merge
+from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement
 from streamchisq.engine.frames import frame_of
 from streamchisq.model.clock import NS, Span
