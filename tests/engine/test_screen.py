@@ -54,3 +54,8 @@ def test_bursts_above_the_screens_band():
 )
 def test_real_strain(data, name):
     assert_little_is_lost(list(open_strain(data / name).blocks()), least=1000)
+
+
+def test_a_template_wholly_above_the_screens_band_is_searched():
+    strain = noise(16, 3) + LongFilter((1.4, 1.4), 16, f_low=600.0).signal(12, 9.3)
+    assert search(Bank(1.4, 1.4, f_lower=600), strain, design()).near(9.3)["snr"] > 9
