@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.arrays import Array
-from streamchisq.model.bank import Bank
+from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import ns_to_sample, parse_gps
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import TRIGGER, Report, joined
@@ -17,8 +17,6 @@ from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock, checked_rate
 from streamchisq.outputs.derived import gps_seconds
-
-_TEMPLATE = ("mass1", "mass2", "spin1z", "spin2z")
 
 
 class Search:
@@ -112,7 +110,7 @@ class Search:
             "ifo": np.array([self._ifo] * len(triggers), f"U{len(self._ifo)}"),
             "end_time": gps_seconds(triggers["end_time_ns"]),
             **{name: triggers[name] for name in TRIGGER.names or ()},
-            **{name: getattr(self._bank, name)[triggers["template_id"]] for name in _TEMPLATE},
+            **{name: getattr(self._bank, name)[triggers["template_id"]] for name in PARAMETERS},
         }
         rows = np.empty(len(triggers), [(name, values.dtype) for name, values in columns.items()])
         for name, values in columns.items():

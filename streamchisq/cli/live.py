@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import re
 import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamchisq.cli import inputs, options, quality
+from streamchisq.formats.detectors import checked_detector, of_channel
 from streamchisq.model.clock import NS, ns_to_sample, parse_time
 from streamchisq.model.errors import InputError
 
@@ -91,14 +91,13 @@ def live_daemon(args: argparse.Namespace) -> Daemon:
 def follow(daemon: Daemon, jsonl: bool) -> None:
     """Search until the source ends or SIGTERM comes."""
     from streamchisq.outputs.line_feed import LineFeed
-    from streamchisq.outputs.rows import with_ifo
-    from streamchisq.outputs.text import json_lines
+    from streamchisq.outputs.text import report_lines
 
     lines = LineFeed(sys.stdout.fileno(), "--jsonl") if jsonl else None
 
     def show(report: Report) -> None:
         if lines:
-            lines.write(json_lines(with_ifo(report.ifo, report.triggers), daemon.job.bank))
+            lines.write(report_lines(report, daemon.job.bank))
             daemon.status.dropped = lines.dropped
 
     try:
@@ -131,16 +130,16 @@ def _operation(args: argparse.Namespace) -> Operation:
 
 def _strain_channels(args: argparse.Namespace) -> dict[str, str]:
     """Return each detector's strain channel, which is empty if the source has no names."""
-    from streamchisq.formats.detectors import of_channel
-
     if args.strain:
         needs = {"--ifo": args.ifo, "--sample-rate": args.sample_rate}
         needs["--first-sample"] = args.first_sample
         if missing := [option for option, value in needs.items() if value is None]:
             raise InputError(f"raw samples on standard input need {' and '.join(missing)}")
-        return {_detector("--ifo", args.ifo): ""}
+        return {checked_detector("--ifo", args.ifo): ""}
     if args.simulate:
-        return dict.fromkeys(sorted(_detector("--simulate", ifo) for ifo in args.simulate), "")
+        return dict.fromkeys(
+            sorted(checked_detector("--simulate", ifo) for ifo in args.simulate), ""
+        )
     names: dict[str, str] = {}
     for name in sorted(set(args.channel)):
         if (ifo := of_channel(name)) is None:
@@ -150,12 +149,6 @@ def _strain_channels(args: argparse.Namespace) -> dict[str, str]:
     if not names:
         raise InputError("give each detector's strain, as in --channel H1:GDS-CALIB_STRAIN")
     return names
-
-
-def _detector(option: str, name: str) -> str:
-    if not re.fullmatch("[A-Z][0-9]", name.upper()):
-        raise InputError(f"{option} {name!r} is not a detector's name, such as H1")
-    return name.upper()
 
 
 def _feed(

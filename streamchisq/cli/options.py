@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.model.clock import LAST_GPS, NS, Span, parse_time
+from streamchisq.model.clock import ALL_TIME, Span, parse_time
 from streamchisq.model.errors import InputError
 from streamchisq.model.settings import Settings
 
@@ -31,8 +31,8 @@ def add_strain_options(parser: argparse.ArgumentParser) -> None:
 
 def read_span(args: argparse.Namespace) -> Span:
     """Return the time from ``--start`` to ``--end``, which by default is all time."""
-    start = 0 if args.start is None else parse_time(args.start)
-    end = LAST_GPS * NS if args.end is None else parse_time(args.end)
+    start = ALL_TIME.start_ns if args.start is None else parse_time(args.start)
+    end = ALL_TIME.end_ns if args.end is None else parse_time(args.end)
     if end <= start:
         raise InputError("--end must come after --start")
     return Span(start, end)

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamchisq.cli import options, quality
-from streamchisq.cli.simulate import LAST_SECOND
-from streamchisq.model.clock import NS, Span
+from streamchisq.model.clock import LAST_LAL_SECOND, NS, Span
 from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,8 +79,8 @@ def _from_files(args: argparse.Namespace) -> Streams:
     from streamchisq.sources.files import StrainFiles
 
     files = options.open_files(args, args.strain)
-    if max(files.spans(ifo)[-1].end_ns for ifo in files.ifos) > LAST_SECOND * NS:
-        raise InputError(f"a frame cannot hold a time after GPS {LAST_SECOND}")
+    if max(files.spans(ifo)[-1].end_ns for ifo in files.ifos) > LAST_LAL_SECOND * NS:
+        raise InputError(f"a frame cannot hold a time after GPS {LAST_LAL_SECOND}")
     channels = quality.read_channels(args, dict.fromkeys(files.ifos, ""), files=True)
     return {
         ifo: judged_blocks(StrainFiles({ifo: files.parts[ifo]}), channels) for ifo in files.ifos
@@ -97,7 +96,7 @@ def _simulated(args: argparse.Namespace) -> tuple[Streams, float | None]:
         if getattr(args, name) not in (None, []):
             raise InputError(f"--{name.replace('_', '-')} is for strain files, and none are given")
     now, (start, end) = gps_now_ns(), options.read_span(args)
-    span = Span((start or now) // NS * NS, min(end, LAST_SECOND * NS))
+    span = Span((start or now) // NS * NS, min(end, LAST_LAL_SECOND * NS))
     if span.seconds <= 0:
         raise InputError(f"the simulation would start at GPS {span.start_ns // NS}, after its end")
     streams: Streams = {ifo: _simulation(ifo, span, args.seed) for ifo in IFOS}

@@ -78,9 +78,6 @@ def _print_summary(job: Job, jsonl: bool) -> None:
 
 
 def _json_printer(job: Job) -> Listener:
-    from streamchisq.outputs.rows import with_ifo
-    from streamchisq.outputs.text import json_lines
+    from streamchisq.outputs.text import report_lines
 
-    return lambda report: print(
-        json_lines(with_ifo(report.ifo, report.triggers), job.bank), end="", flush=True
-    )
+    return lambda report: print(report_lines(report, job.bank), end="", flush=True)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import logging
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.model.clock import NS, Span, parse_gps
+from streamchisq.formats.detectors import is_detector
+from streamchisq.model.clock import LAST_LAL_SECOND, NS, Span, parse_gps
 from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 FILE_SAMPLES = 1 << 23
-LAST_SECOND = 2**31 - 1  # LAL's, and so a frame's
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -76,7 +75,7 @@ def _check(args: argparse.Namespace) -> None:
         if getattr(args, name) < 0:
             raise InputError(f"--{name} is {getattr(args, name)}, but it cannot be negative")
     for ifo in args.ifo or ():
-        if not re.fullmatch("[A-Z][0-9]", ifo):
+        if not is_detector(ifo):
             raise InputError(f"--ifo is {ifo!r}, but it must be a letter and a digit, such as H1")
     if args.output.exists() and (not args.output.is_dir() or any(args.output.iterdir())):
         raise InputError(f"{args.output} is already in use; give a new or empty folder")
@@ -86,9 +85,10 @@ def _span(args: argparse.Namespace) -> Span:
     start = parse_gps(args.start)
     if start % NS:
         raise InputError(f"--start is {args.start}, but it must be a whole second")
-    if not 0 < args.duration <= LAST_SECOND - start // NS:
+    if not 0 < args.duration <= LAST_LAL_SECOND - start // NS:
         raise InputError(
-            f"--duration is {args.duration}, but it must be above 0 and end by GPS {LAST_SECOND}"
+            f"--duration is {args.duration}, but it must be above 0 "
+            f"and end by GPS {LAST_LAL_SECOND}"
         )
     return Span(start, start + args.duration * NS)
 
@@ -123,7 +123,7 @@ def _from_file(path: Path, span: Span) -> list[Chirp]:
     from streamchisq.sources.simulation.chirps import Chirp
 
     given = [Chirp(injection) for injection in read_injections(path)]
-    inside = [c for c in given if c.span.start_ns < span.end_ns and c.span.end_ns > span.start_ns]
+    inside = [chirp for chirp in given if chirp.span.meets(span)]
     if not inside:
         raise InputError(
             f"no injection in {path} is within the time simulated; "

@@ -1,7 +1,6 @@
 """Template banks: PyCBC's and sbank's HDF5, LIGO_LW XML, tables of text, and samples."""
 
 import logging
-import os
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +12,13 @@ from streamchisq.formats.hdf5 import open_hdf5
 from streamchisq.formats.opening import PathLike, container, listing, reading
 from streamchisq.formats.table import read_table
 from streamchisq.model.arrays import Array
-from streamchisq.model.bank import MAX_TEMPLATES, Bank
+from streamchisq.model.bank import MAX_TEMPLATES, PARAMETERS, Bank
 from streamchisq.model.errors import InputError
 
 log = logging.getLogger(__name__)
 
 _WHAT = "a template bank"
 _MASSES = ("mass1", "mass2")
-_ALIGNED = (*_MASSES, "spin1z", "spin2z")
 _UNUSED = ("spin1x", "spin1y", "spin2x", "spin2y", "lambda1", "lambda2")
 
 
@@ -55,7 +53,7 @@ def _from_hdf5(path: PathLike) -> dict[str, Array]:
 
 
 def _from_xml(path: PathLike) -> dict[str, Array]:
-    aliases = dict.fromkeys((*_ALIGNED, *_UNUSED), ()) | {"f_lower": ("alpha6",)}
+    aliases = dict.fromkeys((*PARAMETERS, *_UNUSED), ()) | {"f_lower": ("alpha6",)}
     found = parameters.from_xml(path, "sngl_inspiral", aliases, _WHAT)
     parameters.require(found, _MASSES, _WHAT, list(found))
     # The columns are single precision: this gives the values of the same bank in HDF5.
@@ -76,17 +74,17 @@ def _from_text(path: PathLike) -> dict[str, Array]:
             f"line {table.lines[0]} has {len(table.columns)} values and no header above it; "
             "a bank without one holds mass1 mass2, or mass1 mass2 spin1z spin2z"
         )
-    return {_ALIGNED[i]: table.numbers(i) for i in range(len(table.columns))}
+    return {PARAMETERS[i]: table.numbers(i) for i in range(len(table.columns))}
 
 
 _READERS = {"HDF5": _from_hdf5, "XML": _from_xml, "text": _from_text, "NumPy": sampled.from_npy}
 
 
 def write_bank(path: PathLike, bank: Bank) -> None:
-    """Write a bank in PyCBC's HDF5 layout. The file appears whole or not at all."""
+    """Write a bank in PyCBC's HDF5 layout."""
     if bank.samples:
         raise InputError("a template given as samples cannot be written as a bank of parameters")
-    columns = {name: getattr(bank, name) for name in _ALIGNED}
+    columns = {name: getattr(bank, name) for name in PARAMETERS}
     hashes = bank.template_hash
     if hashes is None:
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -97,24 +95,14 @@ def write_bank(path: PathLike, bank: Bank) -> None:
     if (bank.approximant != "").any():
         columns["approximant"] = bank.approximant.astype(h5py.string_dtype())
 
-    path = Path(path)
-    draft = path.parent / f".{path.name}.{os.getpid()}.part"
-    with reading(path):
-        try:
-            with draft.open("w+b") as raw:
-                with h5py.File(raw, "w") as file:
-                    file.update(columns)
-                    file.attrs["parameters"] = list(columns)
-                raw.flush()
-                os.fsync(raw.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    with reading(path), Path(path).open("w+b") as raw, h5py.File(raw, "w") as file:
+        file.update(columns)
+        file.attrs["parameters"] = list(columns)
 
 
 def write_bank_csv(path: PathLike, bank: Bank) -> None:
     """Write a bank as text with a header, to seven digits."""
-    names = [*_ALIGNED, "f_lower"] if bank.f_lower.any() else [*_ALIGNED]
+    names = [*PARAMETERS, "f_lower"] if bank.f_lower.any() else [*PARAMETERS]
     columns = {name: np.char.mod("%.7g", getattr(bank, name)) for name in names}
     if (bank.approximant != "").any():
         columns["approximant"] = bank.approximant

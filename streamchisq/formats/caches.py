@@ -1,7 +1,6 @@
 """LAL cache files: lists of frame files, with the times that they cover."""
 
 import re
-from contextlib import closing
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from urllib.parse import unquote
 
 from streamchisq.formats import layout
 from streamchisq.formats.opening import PathLike, reading
+from streamchisq.formats.table import head_lines
 from streamchisq.formats.text import read_lines
 from streamchisq.model.clock import Span, parse_gps
 from streamchisq.model.errors import InputError
@@ -28,9 +28,8 @@ class CacheEntry(NamedTuple):
 
 def is_cache(path: PathLike) -> bool:
     """Tell whether one of the first rows of some text is a cache's."""
-    with closing(read_lines(path, None)) as lines:
-        rows = islice(filter(layout.is_row, islice(lines, 500)), 3)
-        return any(_ENTRY.fullmatch(row.strip()) for row in rows)
+    rows = islice(filter(layout.is_row, head_lines(path)), 3)
+    return any(_ENTRY.fullmatch(row.strip()) for row in rows)
 
 
 def read_cache(path: PathLike) -> list[CacheEntry]:

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from contextlib import closing
-from itertools import islice
 from typing import NamedTuple
 
 from streamchisq.formats import caches, layout, sampled, segments, spectra
@@ -13,8 +11,7 @@ from streamchisq.formats.hdf5 import open_hdf5
 from streamchisq.formats.injections import TIME_NAMES, read_injections
 from streamchisq.formats.opening import PathLike, container, listing, reading
 from streamchisq.formats.parameters import BINARY, all_names
-from streamchisq.formats.table import SAMPLE_LINES, NoRowsError, Table, parse_table
-from streamchisq.formats.text import read_lines
+from streamchisq.formats.table import NoRowsError, Table, head_lines, parse_table
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span, format_gps, merge_spans
 
@@ -85,9 +82,7 @@ def _hdf5_kind(path: PathLike) -> str | None:
 def head_table(path: PathLike) -> Table:
     """Read the first rows of a table of any kind."""
     names = (*all_names(BINARY), *TIME_NAMES, *segments.START_NAMES, *segments.END_NAMES)
-    with closing(read_lines(path, None)) as lines:
-        head = list(islice(lines, SAMPLE_LINES))
-    return parse_table(head, set(map(layout.key, names)))
+    return parse_table(head_lines(path), set(map(layout.key, names)))
 
 
 def _text_kind(path: PathLike) -> str | None:

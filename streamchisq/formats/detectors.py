@@ -2,6 +2,8 @@
 
 import re
 
+from streamchisq.model.errors import InputError
+
 _SITES = {
     "H1": "hanford|lho",
     "L1": "livingston|llo",
@@ -9,7 +11,20 @@ _SITES = {
     "K1": "kagra",
     "G1": "geo|geo600",
 }
-_PREFIX = re.compile(r"([A-Z][0-9]):")
+_NAME = "[A-Z][0-9]"
+_PREFIX = re.compile(f"({_NAME}):")
+
+
+def is_detector(name: str) -> bool:
+    """Tell whether a name is a capital letter and a digit."""
+    return bool(re.fullmatch(_NAME, name))
+
+
+def checked_detector(option: str, name: str) -> str:
+    """Return the detector that an option gives, in capitals, or refuse it."""
+    if not is_detector(name.upper()):
+        raise InputError(f"{option} {name!r} is not a detector's name, such as H1")
+    return name.upper()
 
 
 def of_channel(channel: str) -> str | None:

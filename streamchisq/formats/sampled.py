@@ -1,12 +1,12 @@
 """One template as samples: the HDF5 of GWOSC's tutorials, or times and strain in two columns."""
 
 from collections.abc import Mapping
-from tokenize import TokenError
 from typing import Any
 
 import h5py
 import numpy as np
 
+from streamchisq.formats.npy import map_npy
 from streamchisq.formats.opening import PathLike
 from streamchisq.formats.table import Table
 from streamchisq.model.arrays import Floats
@@ -50,10 +50,7 @@ def from_table(table: Table) -> dict[str, Any]:
 
 def from_npy(path: PathLike) -> dict[str, Any]:
     """Return `Bank`'s arguments. The times and the strain may be columns or rows."""
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, SyntaxError, TokenError) as error:
-        raise InputError(f"is cut off, or is not an array of numbers ({error})") from None
+    array = map_npy(path)
     if array.dtype.kind not in "fiu" or array.ndim != 2 or 2 not in array.shape:
         raise InputError(
             f"holds {array.dtype} of shape {array.shape}; a template in NumPy format needs two "

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -119,6 +120,12 @@ def read_table(path: PathLike, known: Iterable[str] = ()) -> Table:
         if len(lines) > MAX_ROWS:
             raise InputError(f"has over {MAX_ROWS:,} lines, the limit for a table of text")
         return parse_table(lines, {layout.key(name) for name in known})
+
+
+def head_lines(path: PathLike) -> list[str]:
+    """Return the lines by which a file's layout is judged, however large the file is."""
+    with closing(read_lines(path, None)) as lines:
+        return list(islice(lines, SAMPLE_LINES))
 
 
 def parse_table(lines: list[str], known: Collection[str] = ()) -> Table:

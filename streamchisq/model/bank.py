@@ -12,6 +12,7 @@ from streamchisq.model.samples import Samples
 
 MAX_TEMPLATES = 10_000_000
 MIN_MASS, MAX_MASS = 0.05, 10_000.0
+PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -10,6 +10,7 @@ from streamchisq.model.errors import InputError
 
 NS = 1_000_000_000
 LAST_GPS = 4_000_000_000  # the year 2106; nanoseconds up to it fit in 64 bits
+LAST_LAL_SECOND = 2**31 - 1  # the last that LAL can hold, and so a frame file
 
 
 class Span(NamedTuple):
@@ -22,6 +23,13 @@ class Span(NamedTuple):
     def seconds(self) -> float:
         """The span's length."""
         return (self.end_ns - self.start_ns) / NS
+
+    def meets(self, other: "Span") -> bool:
+        """Tell whether two spans overlap. Touching is not enough."""
+        return self.start_ns < other.end_ns and other.start_ns < self.end_ns
+
+
+ALL_TIME = Span(0, LAST_GPS * NS)
 
 
 def merge_spans(spans: Iterable[Span]) -> list[Span]:

@@ -8,7 +8,7 @@ from streamchisq.model.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)
-class Bands:
+class BandSeries:
     """The zⱼ around a trigger."""
 
     times: Floats
@@ -47,7 +47,7 @@ class Inspection:
     time_ns: int
     template_id: int
     sigmasq: float
-    bands: Bands
+    bands: BandSeries
     chisqs: Floats
     """χ² at each of the bands' times."""
     thresholds: Floats

@@ -4,16 +4,15 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from streamchisq.model.bank import Bank
+from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.candidate import Candidate
 from streamchisq.model.clock import format_gps
 from streamchisq.outputs.rows import with_ifo
 from streamchisq.outputs.store.candidates import Stored
 from streamchisq.outputs.text import csv_cell, json_lines
 
-_TEMPLATE = ("mass1", "mass2", "spin1z", "spin2z")
 COLUMNS = (
-    *("end_time", "ifos", "observing", "template_id", *_TEMPLATE),
+    *("end_time", "ifos", "observing", "template_id", *PARAMETERS),
     *("network_snr", "ranking", "far", "far_is_bound", "coinc_file"),
 )
 TABLE_HEADER = (
@@ -77,7 +76,7 @@ def _values(stored: Stored, bank: Bank) -> list[Any]:
         ",".join(candidate.ifos),
         ",".join(candidate.observing),
         candidate.template_id,
-        *(float(getattr(bank, name)[candidate.template_id]) for name in _TEMPLATE),
+        *(float(getattr(bank, name)[candidate.template_id]) for name in PARAMETERS),
         round(candidate.network_snr, 6),
         round(candidate.ranking, 6),
         candidate.far,

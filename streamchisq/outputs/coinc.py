@@ -16,7 +16,7 @@ from streamchisq.model.grid import BIN_WIDTH, BINS, F_HIGH
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.version import VERSION
 from streamchisq.outputs.atomic import atomic_path
-from streamchisq.outputs.ligolw import PROGRAM, sngl_columns
+from streamchisq.outputs.ligolw import PROGRAM, blank_row, sngl_columns
 from streamchisq.outputs.rows import with_ifo
 
 try:
@@ -90,9 +90,7 @@ def _add_tables(
 ) -> None:
     def add(kind: Any, *rows: Mapping[str, object]) -> None:
         table = root.appendChild(kind.new())
-        types = zip(table.columnnames, table.columntypes, strict=True)
-        blank = {name: "" if each == "lstring" else 0 for name, each in types}
-        blank |= {"process_id": process_id} if "process_id" in blank else {}
+        blank = blank_row(table, process_id)
         table.extend(table.RowType(**{**blank, **row}) for row in rows)
 
     numbered = list(enumerate(singles.values()))

@@ -17,6 +17,11 @@ def effective_distance_error(rows: Array) -> Floats:
     return distance.effective_distance_error(rows["snr"], np.sqrt(rows["sigmasq"]))
 
 
+def reduced_chisq(rows: Array) -> Floats:
+    """Return χ² per degree of freedom."""
+    return rows["chisq"] / np.maximum(rows["chisq_dof"], 1)
+
+
 def bands(rows: Array) -> Array:
     """Return p, which PyCBC's offline files and LIGO_LW tables hold as ``chisq_dof``."""
     return rows["chisq_dof"].astype(np.int64) // 2 + 1

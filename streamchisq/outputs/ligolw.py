@@ -37,10 +37,7 @@ def write_xml(path: str | os.PathLike[str], store: StoreReader, chunks: Iterable
     root = document.appendChild(ligolw.LIGO_LW())
     process_id = _add_process(document, store)
     table = root.appendChild(_StreamedTable.new())
-    blank = {
-        name: "" if kind == "lstring" else 0
-        for name, kind in zip(table.columnnames, table.columntypes, strict=True)
-    } | {"process_id": process_id, "search": PROGRAM}
+    blank = blank_row(table, process_id) | {"search": PROGRAM}
     table.rows = _table_rows(chunks, store.bank, blank)
     zipped = Path(path).suffix.lower() == ".gz"
     with (
@@ -48,6 +45,13 @@ def write_xml(path: str | os.PathLike[str], store: StoreReader, chunks: Iterable
         (gzip.open if zipped else open)(draft, "wt", encoding="utf-8") as file,
     ):
         document.write(file)
+
+
+def blank_row(table: ligolw.Table, process_id: int) -> dict[str, object]:
+    """Return a value for each of a table's columns: its process, or else zero or no text."""
+    kinds = zip(table.columnnames, table.columntypes, strict=True)
+    row: dict[str, object] = {name: "" if kind == "lstring" else 0 for name, kind in kinds}
+    return row | {"process_id": process_id} if "process_id" in row else row
 
 
 def _add_process(document: ligolw.Document, store: StoreReader) -> int:

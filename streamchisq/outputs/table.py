@@ -5,7 +5,7 @@ import numpy as np
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import format_gps
-from streamchisq.outputs.derived import effective_distance
+from streamchisq.outputs.derived import effective_distance, reduced_chisq
 
 TABLE_HEADER = (
     "ifo         end_time      snr  chisq/dof   newsnr  vetoed  template"
@@ -20,7 +20,7 @@ def format_table(rows: Array, bank: Bank) -> str:
 
 def table_lines(rows: Array, bank: Bank) -> str:
     """Return a line for each row, to go under ``TABLE_HEADER``."""
-    ids, reduced = rows["template_id"], rows["chisq"] / np.maximum(rows["chisq_dof"], 1)
+    ids, reduced = rows["template_id"], reduced_chisq(rows)
     columns = [
         rows["ifo"],
         np.array([format_gps(time, 4) for time in rows["end_time_ns"]]),

@@ -11,11 +11,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from streamchisq.model.arrays import Array
-from streamchisq.model.bank import Bank
+from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import NS
+from streamchisq.model.report import Report
 from streamchisq.outputs.derived import effective_distance, effective_distance_error
+from streamchisq.outputs.rows import with_ifo
 
-_TEMPLATE = ("template_id", "mass1", "mass2", "spin1z", "spin2z")
+_TEMPLATE = ("template_id", *PARAMETERS)
 _MEASURED = {
     "snr": "%.9g",
     "coa_phase": "%.9g",
@@ -46,14 +48,16 @@ def csv_lines(rows: Array, bank: Bank) -> str:
 
 
 def json_lines(rows: Array, bank: Bank) -> str:
-    """Return a JSON object on a line for each row. A value that is not finite is ``null``.
-
-    For a report, pass ``with_ifo(report.ifo, report.triggers)``.
-    """
+    """Return a JSON object on a line for each row. A value that is not finite is ``null``."""
     text = _lines(rows, bank, _JSON_LINE, _JSON_TEMPLATE, json.dumps)
     if "nan" in text or "inf" in text:
         return re.sub(r'(?<=\w": )(nan|-?inf)', "null", text)
     return text
+
+
+def report_lines(report: Report, bank: Bank) -> str:
+    """Return `json_lines` for a report's triggers."""
+    return json_lines(with_ifo(report.ifo, report.triggers), bank)
 
 
 def csv_cell(text: str) -> str:
@@ -80,7 +84,7 @@ def _lines(rows: Array, bank: Bank, line: str, template: str, quote: Callable[[s
 
 
 def _templates(ids: Array, bank: Bank, template: str) -> Iterable[str]:
-    parameters = [getattr(bank, name)[ids].tolist() for name in _TEMPLATE[1:]]
+    parameters = [getattr(bank, name)[ids].tolist() for name in PARAMETERS]
     return map(template.__mod__, zip(ids.tolist(), *parameters, strict=True))
 
 

@@ -14,7 +14,7 @@ from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.clock import NS, Span, format_gps
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BLOCK_START, FREQUENCIES, RATE
-from streamchisq.model.inspection import Backdrop, Bands, Inspection
+from streamchisq.model.inspection import Backdrop, BandSeries, Inspection
 from streamchisq.service.pipeline import Job
 from streamchisq.service.progress import ready_bank
 from streamchisq.service.recall import Scene, recall
@@ -103,7 +103,7 @@ class _Trigger:
             time_ns,
             template_id,
             matched.sigma**2,
-            Bands(_TIMES, snrs, test.shares, edges),
+            BandSeries(_TIMES, snrs, test.shares, edges),
             chisq(snrs, test.shares),
             self.bank.veto.threshold(abs(snrs.sum(axis=1)), test.dof),
             self._backdrop(scene, time, weights, edges),

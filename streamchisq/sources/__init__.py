@@ -1,1 +1,1 @@
-"""Strain in: files and simulation."""
+"""Strain in: files, live feeds and simulation."""

@@ -3,7 +3,6 @@
 import heapq
 import logging
 import os
-import re
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -11,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamchisq.formats.detectors import checked_detector
 from streamchisq.formats.opening import PathLike, listing, reading
 from streamchisq.model.clock import (
-    LAST_GPS,
-    NS,
+    ALL_TIME,
     Span,
     format_gps,
     merge_spans,
@@ -31,8 +30,6 @@ from streamchisq.sources.series import Hints, Series, Track
 log = logging.getLogger(__name__)
 
 BLOCK_SECONDS = 4
-
-_ALL_TIME = Span(0, LAST_GPS * NS)
 
 
 class Part(NamedTuple):
@@ -71,7 +68,7 @@ class StrainFiles:
             ifo: [
                 part._replace(span=span)
                 for part in parts
-                for span in overlaps(part.span, segments.get(ifo, [_ALL_TIME]))
+                for span in overlaps(part.span, segments.get(ifo, [ALL_TIME]))
             ]
             for ifo, parts in self.parts.items()
         }
@@ -142,14 +139,13 @@ def open_strain(
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not paths:
         raise InputError("no strain files were given")
-    if ifo is not None and not re.fullmatch(r"[A-Z]\d", ifo := ifo.upper()):
-        raise InputError(f"--ifo {ifo!r} is not a detector's name, such as H1")
+    ifo = None if ifo is None else checked_detector("--ifo", ifo)
     if span is not None and span.end_ns <= span.start_ns:
         raise InputError("--end must come after --start")
     given = listing(map(str, paths), 3)
     hints = Hints(ifo, start_ns, rate)
     chosen = _chosen(find_tracks(paths, hints, span), channels, hints, given)
-    parts = _parts(chosen, span or _ALL_TIME)
+    parts = _parts(chosen, span or ALL_TIME)
     if not parts:
         raise InputError(f"{given}: {_why_nothing(chosen, span)}")
     return StrainFiles(parts)

@@ -81,14 +81,10 @@ def _files(path: Path, span: Span | None) -> Iterator[tuple[Path, bool]]:
             yield from ((file, True) for file in _folder(path))
         elif container(path) == "text" and caches.is_cache(path):
             for entry in caches.read_cache(path):
-                if not (span and entry.span) or _overlap(span, entry.span):
+                if not (span and entry.span) or span.meets(entry.span):
                     yield caches.local_path(path, entry), False
         else:
             yield path, False
-
-
-def _overlap(one: Span, other: Span) -> bool:
-    return one.start_ns < other.end_ns and other.start_ns < one.end_ns
 
 
 def _folder(folder: Path) -> Iterator[Path]:

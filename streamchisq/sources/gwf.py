@@ -93,7 +93,7 @@ class FrameFile:
                 gwf_checks.check_samples(self._file)
                 self._proven = True
             for position, frame in sorted(enumerate(self.frames), key=lambda pair: pair[1]):
-                if span is None or (frame.start_ns < span.end_ns and span.start_ns < frame.end_ns):
+                if span is None or frame.meets(span):
                     yield from self._read_frame(channel, position, span)
 
     def _read_frame(self, channel: str, position: int, span: Span | None) -> Iterator[Series]:
@@ -119,12 +119,6 @@ class FrameFile:
             raise InputError("is damaged: the frame library does not finish reading it") from None
         if child.returncode:
             raise InputError("is cut off or damaged: the frame library cannot read it")
-
-
-def list_channels(path: PathLike) -> list[str]:
-    """Return the names of a file's channels, sorted."""
-    with FrameFile(path) as file:
-        return file.channels
 
 
 def read_channel(path: PathLike, channel: str, span: Span | None = None) -> Iterator[Series]:

@@ -9,13 +9,13 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from tokenize import TokenError
 
 import numpy as np
 
 from streamchisq.formats import detectors, layout, numerals
+from streamchisq.formats.npy import map_npy
 from streamchisq.formats.opening import PathLike, reading
-from streamchisq.formats.table import SAMPLE_LINES
+from streamchisq.formats.table import head_lines
 from streamchisq.formats.text import read_lines
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.clock import Span, parse_gps
@@ -63,10 +63,7 @@ def npy_tracks(path: PathLike, hints: Hints) -> list[Track]:
 
 
 def _mapped(path: PathLike) -> Array:
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, SyntaxError, TokenError) as error:
-        raise InputError(f"is cut off, or is not an array of numbers ({error})") from None
+    array = map_npy(path)
     if array.ndim == 2 and 1 in array.shape:
         array = array.reshape(-1)
     if array.dtype.kind not in "iuf" or not array.size or array.shape[1:] not in ((), (2,)):
@@ -107,16 +104,11 @@ def text_tracks(path: PathLike, hints: Hints) -> list[Track]:
 
 def has_gwosc_header(path: PathLike) -> bool:
     """Tell whether text starts as GWOSC's strain does."""
-    return bool(_START.search("\n".join(_head(path))))
-
-
-def _head(path: PathLike) -> list[str]:
-    with closing(read_lines(path, None)) as lines:
-        return list(islice(lines, SAMPLE_LINES))
+    return bool(_START.search("\n".join(head_lines(path))))
 
 
 def _layout(path: PathLike) -> _Text:
-    head = _head(path)
+    head = head_lines(path)
     used = [i for i, line in enumerate(head) if layout.is_row(line)]
     delimiter = layout.find_delimiter([head[i] for i in used])
     rows = [layout.split(head[i], delimiter) for i in used]

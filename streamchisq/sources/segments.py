@@ -15,10 +15,17 @@ def overlaps(span: Span, segments: Sequence[Span]) -> list[Span]:
     return [Span(max(a, span.start_ns), min(b, span.end_ns)) for a, b in segments[first:last]]
 
 
+def trimmed(block: StrainBlock, span: Span) -> StrainBlock:
+    """Return the part of a block that lies in a span. It may be empty."""
+    first = max(block.start, ns_to_sample(span.start_ns, block.rate))
+    stop = max(first, min(block.end, ns_to_sample(span.end_ns, block.rate)))
+    if (first, stop) == (block.start, block.end):
+        return block
+    return replace(block, start=first, samples=block.samples[first - block.start :][: stop - first])
+
+
 def parts_within(block: StrainBlock, segments: Sequence[Span]) -> Iterator[StrainBlock]:
     """Yield the parts of a block that lie in sorted, merged segments."""
     for span in overlaps(block.span, segments):
-        start, end = (ns_to_sample(time, block.rate) for time in span)
-        if start < end:
-            samples = block.samples[start - block.start : end - block.start]
-            yield replace(block, start=start, samples=samples)
+        if len((part := trimmed(block, span)).samples):
+            yield part

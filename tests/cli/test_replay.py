@@ -3,7 +3,7 @@ import pytest
 
 from streamchisq.cli.main import main
 from streamchisq.model.errors import InputError
-from streamchisq.sources.gwf import list_channels
+from streamchisq.sources.gwf import tracks
 from tests import live
 from tests.live import GPS, RATE
 
@@ -12,7 +12,7 @@ CHANNELS = ["--channel=H1:GDS-CALIB_STRAIN", "--state-channel=GDS-CALIB_STATE_VE
 
 def is_whole(path):
     try:
-        return len(list_channels(path)) == 3
+        return len(tracks(path)) == 3
     except InputError:
         return False
 

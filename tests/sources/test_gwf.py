@@ -50,7 +50,7 @@ def whole(tmp_path_factory):
 def test_every_type_keeps_its_values(tmp_path, capfd):
     channels = {f"H1:{kind}": np.arange(512, dtype=kind) for kind in KINDS}
     path = write(tmp_path / "a.gwf", channels).rename(tmp_path / "an odd [name]*")
-    assert gwf.list_channels(path) == sorted(channels)
+    assert [track.channel for track in gwf.tracks(path)] == sorted(channels)
     for name, values in channels.items():
         (series,) = gwf.read_channel(path, name)
         assert (series.span, series.rate) == ((GPS * NS, (GPS + 2) * NS), 256)
@@ -137,7 +137,7 @@ def test_streaming_agrees_with_lalframe_on_real_files(data, monkeypatch):
     def everything():
         found = []
         for path in paths:
-            for name in filter(is_strain_name, gwf.list_channels(path)):
+            for name in filter(is_strain_name, [track.channel for track in gwf.tracks(path)]):
                 first = next(gwf.read_channel(path, name))
                 found.append((first.start_ns, first.rate, read(path, name).tobytes()))
         assert len(found) == 5

@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from streamchisq.model.inspection import Bands
+from streamchisq.model.inspection import BandSeries
 from streamchisq.outputs.plots.style import KEPT, VETOED
 
 MOST_ROWS = 16
 
 
-def draw_bands(axes: Axes, bands: Bands) -> None:
+def draw_bands(axes: Axes, bands: BandSeries) -> None:
     """Draw each zⱼ in phase with z, its envelope, and the share of z that a signal would give.
 
     With over `MOST_ROWS` bands, neighbours are added together.

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.errors import InputError
+from streamchisq.outputs.derived import reduced_chisq
 from streamchisq.outputs.plots.style import plain_log_ticks, save, scatter_triggers
 from streamchisq.outputs.plots.thinning import Thinned, log_cells
 from streamchisq.outputs.store.reader import StoreReader
@@ -30,13 +31,14 @@ def plot_chisq(store: StoreReader, path: str | os.PathLike[str]) -> None:
 def chisq_points(store: StoreReader) -> Thinned:
     """Return a collector of the rows that `draw_chisq` can tell apart."""
     return Thinned(
-        store.no_rows(), lambda rows: (log_cells(rows["snr"], 400), log_cells(_reduced(rows), 150))
+        store.no_rows(),
+        lambda rows: (log_cells(rows["snr"], 400), log_cells(reduced_chisq(rows), 150)),
     )
 
 
 def draw_chisq(axes: Axes, rows: Array, settings: Mapping[str, Any]) -> None:
     """Draw reduced χ² against SNR, and the threshold for the most and the fewest bands used."""
-    scatter_triggers(axes, rows["snr"], _reduced(rows), rows["vetoed"])
+    scatter_triggers(axes, rows["snr"], reduced_chisq(rows), rows["vetoed"])
     least = 0.95 * np.fmin.reduce(rows["snr"], initial=settings["snr_threshold"])
     snr = np.geomspace(least, 1.2 * np.fmax.reduce(rows["snr"], initial=2 * least), 200)
     dofs = np.unique(rows["chisq_dof"][rows["chisq_dof"] > 0]).tolist()
@@ -49,10 +51,6 @@ def draw_chisq(axes: Axes, rows: Array, settings: Mapping[str, Any]) -> None:
     plain_log_ticks(axes.xaxis)
     plain_log_ticks(axes.yaxis)
     axes.legend(loc="upper left", markerscale=2)
-
-
-def _reduced(rows: Array) -> Floats:
-    return rows["chisq"] / np.maximum(rows["chisq_dof"], 1)
 
 
 def _threshold(snr: Floats, dof: int, settings: Mapping[str, Any]) -> Floats:

@@ -2,15 +2,15 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from threading import Event
 
-from streamchisq.model.clock import LAST_GPS, NS, Span
+from streamchisq.model.clock import ALL_TIME, NS, Span
 from streamchisq.outputs.store.retention import expire
 from streamchisq.service.cluster.opening import job_bank
-from streamchisq.service.http import Address, Route, serving
+from streamchisq.service.http import Address, serving
 from streamchisq.service.live.deadline import Deadline
 from streamchisq.service.live.detector import Detector
 from streamchisq.service.live.status import WARMING_UP, Status
@@ -30,7 +30,7 @@ class Operation:
 
     timeout: float
     """Seconds for which late strain is waited for."""
-    span: Span = Span(0, LAST_GPS * NS)  # noqa: RUF009
+    span: Span = ALL_TIME
     """From 0 means from each feed's first strain."""
     retain_ns: int | None = None
     http: Address | None = None
@@ -41,21 +41,11 @@ class Daemon:
 
     The detectors take turns, the one furthest back first. None waits for another
     for longer than the time-out.
-
-    Attributes
-    ----------
-    routes
-        What ``operation.http`` serves. Add to it before `run`.
     """
 
     def __init__(self, job: Job, feeds: Sequence[Feed], operation: Operation) -> None:
         self.job, self.feeds, self.operation = job, feeds, operation
         self.status = Status(job.ifos)
-        self.routes: dict[str, Route] = {}
-        if operation.http:
-            from streamchisq.service.live.metrics import status_routes
-
-            self.routes = status_routes(self.status)
         self.stopping = False
         self._wake, self._deadline = Event(), Deadline(operation.timeout)
         self._expired_at = 0
@@ -76,9 +66,7 @@ class Daemon:
             store = stack.enter_context(job.open_store())
             self.status.heartbeat = time.monotonic()
             if self.operation.http:
-                channels = {ifo: each.strain for ifo, each in job.channels.items()}
-                page = stack.enter_context(page_routes(job.out, self.status, channels))
-                stack.enter_context(serving(self.operation.http, page | self.routes))
+                stack.enter_context(self._serving(self.operation.http))
             pipeline = Pipeline(job, bank, store, [*listeners, self.status.add])
             detectors = [Detector(feed, pipeline, self.operation.span) for feed in self.feeds]
             with pipeline.candidates.held():
@@ -88,6 +76,17 @@ class Daemon:
                 detector.feed.open(detector.position_ns, self._wake)
                 stack.callback(detector.feed.close)
             self._loop(pipeline, detectors)
+
+    @contextmanager
+    def _serving(self, address: Address) -> Iterator[None]:
+        from streamchisq.service.live.metrics import status_routes
+
+        channels = {ifo: each.strain for ifo, each in self.job.channels.items()}
+        with (
+            page_routes(self.job.out, self.status, channels) as page,
+            serving(address, page | status_routes(self.status)),
+        ):
+            yield
 
     def _loop(self, pipeline: Pipeline, detectors: list[Detector]) -> None:
         status_log = StatusLog(self.status, time.monotonic())

@@ -11,8 +11,9 @@ from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
 from streamchisq.service.live.checkpoint import Checkpoint
 from streamchisq.service.pipeline import Pipeline
-from streamchisq.sources.live.feed import Feed, overdue, trimmed
+from streamchisq.sources.live.feed import Feed, overdue
 from streamchisq.sources.quality import keep_only
+from streamchisq.sources.segments import trimmed
 
 log = logging.getLogger(__name__)
 

@@ -1,10 +1,9 @@
 """What every live source gives the daemon."""
 
-from dataclasses import replace
 from threading import Event
 from typing import Protocol
 
-from streamchisq.model.clock import Span, ns_to_sample
+from streamchisq.model.clock import Span
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
 
@@ -41,12 +40,3 @@ def overdue(position_ns: int | None, due_ns: int, reason: str = LATE) -> Skipped
     if position_ns is None or due_ns <= position_ns:
         return None
     return Skipped(Span(position_ns, due_ns), reason)
-
-
-def trimmed(block: StrainBlock, span: Span) -> StrainBlock:
-    """Return the part of a block that lies in a span. It may be empty."""
-    first = max(block.start, ns_to_sample(span.start_ns, block.rate))
-    stop = max(first, min(block.end, ns_to_sample(span.end_ns, block.rate)))
-    if (first, stop) == (block.start, block.end):
-        return block
-    return replace(block, start=first, samples=block.samples[first - block.start :][: stop - first])

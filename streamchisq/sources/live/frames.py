@@ -10,8 +10,8 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock, checked_rate
 from streamchisq.sources.gwf import MAX_FRAME_SECONDS, FrameFile
-from streamchisq.sources.live.feed import trimmed
 from streamchisq.sources.quality import Channels, no_channel
+from streamchisq.sources.segments import trimmed
 from streamchisq.sources.series import Series
 
 

@@ -9,15 +9,13 @@ import lal
 import lalsimulation
 import numpy as np
 
-from streamchisq.model.clock import NS, Span, ns_to_sample
+from streamchisq.model.clock import LAST_LAL_SECOND, NS, Span, ns_to_sample
 from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.simulation import polarizations as waves
 from streamchisq.sources.simulation.transients import optimal_snr
-
-_LAST_LAL_SECOND = 2**31 - 1
 
 
 class Chirp:
@@ -41,9 +39,9 @@ class Chirp:
         before, after = waves.reach(self.injection)
         time = injection.end_time_ns
         self.span = Span(time - round(before * NS), time + round(after * NS))
-        if self.span.start_ns < 0 or self.span.end_ns > _LAST_LAL_SECOND * NS:
+        if self.span.start_ns < 0 or self.span.end_ns > LAST_LAL_SECOND * NS:
             raise InputError(
-                f"the injection at GPS {time // NS} must lie between GPS 0 and {_LAST_LAL_SECOND}"
+                f"the injection at GPS {time // NS} must lie between GPS 0 and {LAST_LAL_SECOND}"
             )
 
     def arrival_ns(self, ifo: str) -> int:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from streamchisq.model.bank import PARAMETERS
 from streamchisq.model.clock import Span, format_gps
 from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.glitches import Glitch
 from streamchisq.sources.simulation.noise import Noise
 
-_SOURCE = ("mass1", "mass2", "spin1z", "spin2z", "distance")
+_SOURCE = (*PARAMETERS, "distance")
 COLUMNS = ("kind", "ifo", "time", "snr", "observed", "duration", "frequency", "injection", *_SOURCE)
 
 Row = dict[str, object]

@@ -1,6 +1,6 @@
 """Adding short signals to a stream of strain."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Protocol
 
@@ -65,17 +65,6 @@ class Adder:
         first = np.searchsorted(self._reach, span.start_ns, side="right")
         last = np.searchsorted(self._starts, span.end_ns)
         return (first + np.flatnonzero(self._ends[first:last] > span.start_ns)).tolist()
-
-
-def add_transients(
-    blocks: Iterable[StrainBlock], transients: Iterable[Transient]
-) -> Iterator[StrainBlock]:
-    """Add transients to real or simulated strain.
-
-    Exact zeros stay zero, because a run of them marks missing data. To get the signals alone,
-    call an `Adder` on a block of zeros.
-    """
-    return map(Adder(transients).into_data, blocks)
 
 
 def optimal_snr(signal: StrainBlock, spectrum: Spectrum, f_low: float = 0.0) -> float:

@@ -12,7 +12,7 @@ from streamchisq.outputs.injection_file import write_injections
 from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.design import design_spectrum
 from streamchisq.sources.simulation.glitches import GLITCH_KINDS, Glitch
-from streamchisq.sources.simulation.transients import Adder, add_transients
+from streamchisq.sources.simulation.transients import Adder
 
 GPS = 1_400_000_000
 TIME = (GPS + 28) * NS + 123_000_000
@@ -106,7 +106,7 @@ def test_missing_data_stays_missing_and_the_input_is_not_changed():
     samples = np.full(2048, 1e-22, np.float32)
     samples[100:200], samples[300] = 0, np.nan
     before = samples.copy()
-    (block,) = add_transients([StrainBlock("H1", (GPS + 28) * 2048, 2048, samples)], [Chirp(HEAVY)])
+    block = Adder([Chirp(HEAVY)]).into_data(StrainBlock("H1", (GPS + 28) * 2048, 2048, samples))
     expected = before + alone(Chirp(HEAVY), "H1")[28 * 2048 : 29 * 2048]
     np.testing.assert_array_equal(block.samples, np.where(before == 0, 0, expected))
     np.testing.assert_array_equal(samples, before)
