@@ -126,7 +126,8 @@ class Roster:
 
 
 def _connect(address: str) -> Client:
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs each loss's traceback
+    for name in "distributed", "distributed.client":  # they log a traceback for each loss
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_SECONDS, direct_to_workers=True)
     except ValueError as error:
