@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import Span, sample_to_ns
 from streamchisq.model.errors import InputError
@@ -42,6 +44,11 @@ class StrainBlock:
     def end(self) -> int:
         """The sample after the last."""
         return self.start + len(self.samples)
+
+    @property
+    def has_data(self) -> bool:
+        """Whether any sample is finite and not zero."""
+        return bool(np.any(self.samples[np.isfinite(self.samples)]))
 
     @property
     def span(self) -> Span:

@@ -96,7 +96,7 @@ class StrainFiles:
     def require_usable(self) -> None:
         """Refuse strain that is all NaN or zero. Reading stops at the first other sample."""
         with closing(self.blocks()) as blocks:
-            if any(np.any(block.samples[np.isfinite(block.samples)]) for block in blocks):
+            if any(block.has_data for block in blocks):
                 return
         paths = sorted({str(part.path) for parts in self.parts.values() for part in parts})
         raise InputError(f"{listing(paths, 3)}: no usable strain: every sample is NaN or zero")

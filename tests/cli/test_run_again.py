@@ -1,0 +1,51 @@
+"""Which strain a folder takes when it has been searched before."""
+
+import numpy as np
+import pytest
+
+from tests.commands import refused, run, searched
+
+GPS, RATE = 1_400_000_000, 2048
+
+
+@pytest.fixture
+def words(tmp_path):
+    (tmp_path / "strain").mkdir()
+    (tmp_path / "bank.txt").write_text("30 25")
+    return tmp_path / "strain", "--bank", tmp_path / "bank.txt", "--snr-threshold", 3
+
+
+def save(folder, start, seconds, scale=1e-21):
+    samples = scale * np.random.default_rng(GPS + start).normal(size=seconds * RATE)
+    np.save(folder / f"H-H1_X-{GPS + start}-{seconds}.npy", samples)
+
+
+@pytest.mark.parametrize(
+    ("start", "seconds", "scale"),
+    [(200, 4, 1e-21), (200, 16, np.nan), (200, 16, 0), (-200, 16, np.nan)],
+    ids=["too short for a PSD", "NaN", "zeros", "NaN first"],
+)
+def test_a_file_that_could_not_be_searched_does_not_bar_a_second_run(
+    words, tmp_path, start, seconds, scale
+):
+    out = tmp_path / "out"
+    save(words[0], 0, 16)
+    save(words[0], start, seconds, scale)
+    save(words[0], 400, 16)
+    first = run(out, *words)
+    assert len(first)
+    save(words[0], 600, 16)
+    np.testing.assert_array_equal(run(out, *words)[: len(first)], first)
+    assert searched(out, "H1", GPS) == [(0, 16), (400, 416), (600, 616)]
+
+
+def test_a_file_in_a_gap_that_was_passed_is_refused(words, tmp_path, capfd):
+    out = tmp_path / "out"
+    save(words[0], 0, 16)
+    save(words[0], 400, 16)
+    run(out, *words)
+    save(words[0], 200, 16)
+    save(words[0], 600, 16)
+    line = refused(capfd, "run", *words, "-o", out)
+    assert f"up to GPS {GPS + 416}, so it cannot take other strain from {GPS + 200};" in line
+    assert searched(out, "H1", GPS) == [(0, 16), (400, 416)]
