@@ -1,5 +1,6 @@
 """Channels of GWF frame files, through LALFrame."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -110,10 +111,15 @@ class FrameFile:
         """Let a child process be the first to read a file that has no checksums."""
         if self._summed:
             return
-        command = [sys.executable, "-m", __name__, self._alias, *channels]
+        command = [sys.executable, "-P", "-m", __name__, self._alias, *channels]
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
         try:
             child = subprocess.run(
-                command, capture_output=True, pass_fds=[self._file.fileno()], timeout=300
+                command,
+                env=environment,
+                capture_output=True,
+                pass_fds=[self._file.fileno()],
+                timeout=300,
             )
         except subprocess.TimeoutExpired:
             raise InputError("is damaged: the frame library does not finish reading it") from None

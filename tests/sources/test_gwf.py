@@ -117,6 +117,15 @@ def test_a_file_without_checksums_is_tried_in_a_child(tmp_path, capfd, whole):
     assert capfd.readouterr() == ("", "")
 
 
+def test_the_child_imports_nothing_from_the_working_folder(tmp_path, monkeypatch, whole):
+    content = bytearray(whole[0])
+    content[39] = 0
+    (path := tmp_path / "a.gwf").write_bytes(content)
+    (tmp_path / "lal.py").write_text("raise SystemExit(1)")
+    monkeypatch.chdir(tmp_path)
+    np.testing.assert_array_equal(read(path), whole[1])
+
+
 @pytest.mark.parametrize("kind", ["f8", "f4"])
 def test_a_long_frame_comes_in_pieces(tmp_path, kind):
     values = np.random.default_rng(3).normal(size=150 * 4096).astype(kind)
