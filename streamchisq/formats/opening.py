@@ -20,7 +20,7 @@ MB = 1 << 20
 
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _BINARY: dict[bytes, Container] = {b"\x89HDF": "HDF5", b"IGWD": "GWF", b"\x93NUMPY": "NumPy"}

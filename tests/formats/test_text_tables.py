@@ -134,3 +134,8 @@ def test_any_text_is_read_or_refused_in_one_line(saved, pieces):
         except InputError as error:
             assert str(error).startswith(f"{path}: ")
             assert "\n" not in str(error)
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_bzip2_at_any_level(saved, level):
+    assert read_table(saved(bz2.compress(b"10 5\n11 6", level))).numbers(1).tolist() == [5, 6]
