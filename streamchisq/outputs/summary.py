@@ -25,7 +25,7 @@ def summary(out: Path) -> str:
                 "Give more strain, or a spectrum with --psd or --asd"
             )
         lines = [
-            f"{ifo}: {searched:g} s searched, {len(store.gates(ifo))} gates, "
+            f"{ifo}: {searched:.10g} s searched, {len(store.gates(ifo))} gates, "
             f"{store.count(ifo):,} triggers\n"
             for ifo, searched in seconds.items()
         ]
