@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from workloads import START, draw_bank
 
 from streamchisq.coincidence.grid import CELL_NS, MEMORY, deciding_second
 from streamchisq.formats.banks import read_bank
@@ -29,14 +30,7 @@ from streamchisq.sources.simulation.noise import Noise
 from streamchisq.sources.simulation.stream import simulate
 
 IFOS = ("H1", "L1")
-START = 1_400_000_000
 SIGNALS = 10
-
-
-def drawn_bank(count: int) -> Bank:
-    """Return neutron stars, which give the most triggers."""
-    rng = np.random.default_rng(0)
-    return Bank(*rng.uniform(1.1, 2, (2, count)), *rng.uniform(-0.05, 0.05, (2, count)))
 
 
 def signals(bank: Bank, seconds: int) -> list[Chirp]:
@@ -103,7 +97,7 @@ def main() -> None:
     parser.add_argument("bank", type=Path, nargs="?", help="default: 20,000 drawn at random")
     parser.add_argument("--seconds", type=int, default=200, help="(default: %(default)s)")
     args = parser.parse_args()
-    bank = read_bank(args.bank) if args.bank else drawn_bank(20_000)
+    bank = read_bank(args.bank) if args.bank else draw_bank("bns")
     with tempfile.TemporaryDirectory() as out:
         measure(Job(Path(out), bank, Settings(), IFOS), args.seconds)
 
