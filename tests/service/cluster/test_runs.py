@@ -1,6 +1,7 @@
 """Runs on a real scheduler and workers, held against one machine's."""
 
 import contextlib
+import itertools
 import logging
 import socket
 
@@ -18,6 +19,7 @@ from tests.commands import command, refused
 from tests.live import GPS, IFOS, position, write_frames
 
 SECONDS, FRAME = 240, 8
+DOWN = {"H1": range(104, 112), "L1": range(56, 192)}
 LIVE = ["--timeout=600"]
 
 
@@ -25,10 +27,8 @@ LIVE = ["--timeout=600"]
 def alone(tmp_path_factory):
     """Frames with gates, a short outage and a restart, and one machine's searches of them."""
     site = live.Site(tmp_path_factory.mktemp("alone"))
-    for ifo, down in zip(IFOS, [range(104, 112), range(56, 192)], strict=True):
-        starts = range(0, SECONDS, FRAME)
-        write_frames(site.frames, ifo, [s for s in starts if s not in down], FRAME)
-        write_frames(site.frames, ifo, [s for s in starts if s in down], FRAME, state=0)
+    for ifo, start in itertools.product(IFOS, range(0, SECONDS, FRAME)):
+        write_frames(site.frames, ifo, [start], FRAME, state=0 if start in DOWN[ifo] else 3)
     masses = [(30, 25), (20, 15), (10, 8), *((m, m) for m in np.geomspace(1.6, 5, 20))]
     bank = site.folder / "wide.csv"
     bank.write_text("mass1,mass2\n" + "".join(f"{a},{b}\n" for a, b in masses))
