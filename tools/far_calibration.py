@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 from scipy.stats import poisson
 
 from streamchisq.coincidence.finder import HIGHEST_FAR
+from streamchisq.coincidence.grid import STEP
 from streamchisq.model.alerts import Alerts
 from streamchisq.model.arrays import Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.settings import Settings
 from streamchisq.outputs.store.candidates import read_candidates
+from streamchisq.outputs.store.coincidence import read_state
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.service.pipeline import Job
 from streamchisq.service.replay import replay
@@ -29,6 +31,7 @@ from streamchisq.sources.simulation.stream import simulate
 IFOS = ("H1", "L1")
 START = 1_400_000_000
 TEMPLATES = 300
+RATES = (3e-3, 1e-3, 3e-4, 1e-4, 1e-5)
 GLITCH_SECONDS = 60
 """There is one glitch in this time, in one detector or the other."""
 
@@ -46,9 +49,9 @@ def search(out: Path, seconds: int, seed: int) -> None:
     replay(job, simulate(noises, span, glitches, block_seconds=16), dict.fromkeys(IFOS, (span,)))
 
 
-def plot(rates: Floats, seconds: float, path: Path) -> None:
+def plot(rates: Floats, seconds: float, highest: float, path: Path) -> None:
     """Draw the count at or under each rate, over the Poisson bands."""
-    grid = np.geomspace(0.05 / seconds, HIGHEST_FAR, 400)
+    grid = np.geomspace(0.05 / seconds, highest, 400)
     figure = Figure(figsize=(6.4, 4.6), layout="constrained")
     axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
     for share, shade in (0.997, "0.93"), (0.95, "0.85"), (0.68, "0.75"):
@@ -63,6 +66,23 @@ def plot(rates: Floats, seconds: float, path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
+def report(out: Path) -> None:
+    """Print and draw the counts, up to the rate of all coincidences, which no count can pass."""
+    with StoreReader(out) as store:
+        seconds = min(extent.seconds for extent in store.extents.values())
+        rates = np.sort([each.candidate.far for each in read_candidates(store, -1, HIGHEST_FAR)])
+        (background,) = read_state(store).backgrounds.values()
+    highest = min(background.counts.sum() * STEP / background.cells, HIGHEST_FAR)
+    print(f"{seconds:,.0f} s searched")
+    for rate in [highest, *(rate for rate in RATES if rate < highest)]:
+        least, most = poisson.interval(0.95, rate * seconds)
+        expected = f"{rate * seconds:.1f} (95%: {least:.0f} to {most:.0f})"
+        print(f"under {rate:.2g} Hz: {np.count_nonzero(rates <= rate)} found, {expected} expected")
+    picture = out / "far-calibration.png"
+    plot(rates, seconds, highest, picture)
+    print(picture)
+
+
 def main() -> None:
     """Search, print the counts, and draw them."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -72,17 +92,7 @@ def main() -> None:
     args = parser.parse_args()
     with contextlib.suppress(KeyboardInterrupt):
         search(args.out, args.seconds, args.seed)
-    with StoreReader(args.out) as store:
-        seconds = min(extent.seconds for extent in store.extents.values())
-        rates = np.sort([each.candidate.far for each in read_candidates(store, -1, HIGHEST_FAR)])
-    print(f"{seconds:,.0f} s searched")
-    for rate in 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5:
-        least, most = poisson.interval(0.95, rate * seconds)
-        expected = f"{rate * seconds:.1f} (95%: {least:.0f} to {most:.0f})"
-        print(f"under {rate:g} Hz: {np.count_nonzero(rates <= rate)} found, {expected} expected")
-    picture = args.out / "far-calibration.png"
-    plot(rates, seconds, picture)
-    print(picture)
+    report(args.out)
 
 
 if __name__ == "__main__":
