@@ -10,7 +10,7 @@ from distributed import Client
 
 from streamchisq.model.version import VERSION
 from streamchisq.service.cluster.mirror import Sender
-from streamchisq.service.cluster.resident import Order, Resident, Shard
+from streamchisq.service.cluster.resident import CODE, Order, Resident, Shard
 
 NAP = 0.2
 """The longest that a wait goes on, in seconds, before it looks at whether it still should."""
@@ -87,6 +87,9 @@ class Link:
         if version != VERSION:
             has = f"streamchisq {version}" if version else "no streamchisq"
             self.fault = f"has {has}; install version {VERSION} there"
+        elif self._run(pkgutil.resolve_name, f"{Resident.__module__}:CODE") != CODE:
+            self.fault = f"has other code under version {VERSION}; install the client's there"
+        if self.fault:
             self.close()
             return
         self._actor = self._run(Resident, self.threads, actor=True)

@@ -11,8 +11,12 @@ from streamchisq.engine.filterbank import FilterBank
 from streamchisq.model.arrays import Array
 from streamchisq.model.report import joined
 from streamchisq.model.settings import Settings
+from streamchisq.runtime.cache import source_digest
 from streamchisq.service.cluster.mirror import Mirror, Update, aligned_copy
 from streamchisq.templates.layout import Filters
+
+CODE = source_digest("model/*.py", "runtime/*.py", "engine/*.py", "service/cluster/*.py")
+"""Tells apart two installations of one version, such as from different commits."""
 
 
 @dataclass(frozen=True)

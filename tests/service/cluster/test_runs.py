@@ -193,8 +193,9 @@ def test_live_stops_while_it_waits_and_ends_without_its_scheduler(site, alone, c
     [
         ("import sys; sys.modules['streamchisq'] = None", "has no streamchisq"),
         ("import streamchisq.model.version as v; v.VERSION = '0.0'", "has streamchisq 0.0"),
+        ("import streamchisq.service.cluster.resident as r; r.CODE = ''", "has other code"),
     ],
-    ids=["none", "another"],
+    ids=["none", "another", "another commit"],
 )
 def test_a_worker_needs_the_same_version(tmp_path, alone, cluster, capfd, preload, message):
     cluster.add_workers(1, options=["--preload", preload])
