@@ -13,12 +13,12 @@ from streamchisq.engine.kernel import SERIES_START, Cuts, measure, search_groups
 from streamchisq.engine.peaks import MOST_PEAKS
 from streamchisq.engine.veto import Veto
 from streamchisq.engine.workspace import MAX_CHISQ_BINS, SAMPLES, Frame, Workspace, new_workspace
-from streamchisq.model.arrays import Array, Complexes, Floats
+from streamchisq.model.arrays import Array, Complexes, Floats, opaque
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError, choose
 from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, FREQUENCIES
-from streamchisq.model.report import TRIGGER, joined
+from streamchisq.model.report import TRIGGER
 from streamchisq.model.settings import Settings
 from streamchisq.stats.band_rules import BAND_RULES
 from streamchisq.templates.cache import prepared
@@ -99,13 +99,15 @@ class FilterBank:
         tasks = iter(self.tasks)
         others = [self.pool.submit(self._work, frame, tasks, *own) for own in self.scratch[1:]]
         found = self._work(frame, tasks, *self.scratch[0])
-        return joined(found + [part for other in others for part in other.result()])
+        parts = found + [part for other in others for part in other.result()]
+        return np.concatenate(parts).view(TRIGGER)
 
     def _work(
         self, frame: Frame, tasks: Iterator[tuple[int, int]], work: Workspace, out: Array
     ) -> list[Array]:
+        records = opaque(out)
         return [
-            joined([out[: search_groups(self.filters, first, stop, frame, self.cuts, work, out)]])
+            records[: search_groups(self.filters, first, stop, frame, self.cuts, work, out)].copy()
             for first, stop in tasks
         ]
 

@@ -13,7 +13,8 @@ Complexes = NDArray[np.complex128]
 
 def take(records: Array, index: Array) -> Array:
     """Return ``records[index]``."""
-    return opaque(records)[index].view(records.dtype)
+    index = np.flatnonzero(index) if index.dtype == bool else index
+    return opaque(records).take(index).view(records.dtype)
 
 
 def join(parts: Sequence[Array]) -> Array:
@@ -23,4 +24,4 @@ def join(parts: Sequence[Array]) -> Array:
 
 def opaque(records: Array) -> Array:
     """Hide the fields: NumPy copies whole records many times faster than field by field."""
-    return records.view(f"V{records.itemsize}")
+    return records.view((np.void, records.itemsize))

@@ -16,6 +16,7 @@ import numba
 import numba.extending
 from llvmlite.binding import get_host_cpu_name
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from streamchisq.runtime.cache import cache_folder, optional_caching, source_digest
 
@@ -67,11 +68,18 @@ class _CheckedFiles(IndexDataCacheFile):
             super().save(key, data)
 
 
+class _QuickCache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load machine code without first setting up the compiler, which takes half a second."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It runs without the global interpreter lock."""
     compiled = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # numba found no folder to write to
-        cache = FunctionCache(function)
+        cache = _QuickCache(function)
         name = f"{function.__module__}.{function.__name__}"
         stamp = _stamp(name.split(".")[1])
         folder = cache_folder() / "kernels" / f"{stamp}-{get_host_cpu_name()}"
