@@ -29,11 +29,11 @@ def main(args: argparse.Namespace) -> None:
         raise InputError(f"--max-far is {args.max_far:g}, but it must be above 0")
     header, line = FORMATS[args.format or ("jsonl" if args.follow else "table")]
     with StoreReader(args.out) as store:
-        bank, last_ns = store.bank, -1
+        last_ns = -1
         sys.stdout.write(header)
         while True:
             for stored in read_candidates(store, last_ns, args.max_far):
-                sys.stdout.write(line(stored, bank))
+                sys.stdout.write(line(stored, store.bank))
                 last_ns = stored.candidate.end_time_ns
             if not args.follow:
                 return

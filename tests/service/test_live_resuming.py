@@ -109,8 +109,9 @@ def test_a_second_daemon_and_other_settings_are_refused(site, capsys):
         assert live.main([*common, *live.channel_options("H1"), *options]) == 2
         return capsys.readouterr().err
 
+    write_frames(site.frames, "H1", [0], 40)
     daemon = site.watch(["H1"])
-    daemon.until_logged("waiting for frames")
+    site.reach(daemon, "H1", 30)
     assert f"is being written by another run (process {daemon.child.pid})" in refusal()
     daemon.terminate()
     other = site.folder / "other.csv"

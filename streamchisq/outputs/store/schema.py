@@ -4,6 +4,8 @@ A new table, key or trigger field leaves ``FORMAT_VERSION`` as it is. Raise it o
 that would make an older program misread the store or damage it, and keep reading the old ones.
 """
 
+import re
+
 DATABASE = "search.sqlite"
 LOCK = "writer.lock"
 APPLICATION_ID = int.from_bytes(b"SChi")
@@ -66,3 +68,4 @@ CREATE TABLE backgrounds (
 
 COMMIT;
 """
+TABLES = tuple(re.findall(r"CREATE TABLE (\w+)", SCHEMA))

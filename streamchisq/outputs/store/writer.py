@@ -1,6 +1,7 @@
 """Writing a search's reports to its folder."""
 
 import json
+import logging
 import os
 import sqlite3
 import zlib
@@ -23,6 +24,8 @@ from streamchisq.outputs.store.inputs import Inputs, input_differences, write_in
 from streamchisq.outputs.store.lock import exclusive
 from streamchisq.outputs.store.versions import current_versions
 
+log = logging.getLogger(__name__)
+
 HOLE_REASON = "no data"
 
 
@@ -33,7 +36,7 @@ class StoreWriter:
     ----------
     folder
         ``OUT``. One that already holds a store must have been made with the same bank,
-        settings, spectrum and inputs.
+        settings, spectrum and inputs, unless nothing was searched in it: then it starts afresh.
     spectrum
         The fixed spectrum, one for all detectors or one for each; None if it is tracked.
     inputs
@@ -65,7 +68,7 @@ class StoreWriter:
                 _create(self._path, bank, settings, spectra or {}, inputs or {})
             self.connection = database.open_to_write(self.folder)
             stack.callback(database.close_written, self.connection)
-            self._refuse_changes(bank, settings, spectra or {}, inputs or {})
+            self._take_up(bank, settings, spectra or {}, inputs or {})
             self._layout = self._record_start()
             self._resources = stack.pop_all()
 
@@ -124,17 +127,32 @@ class StoreWriter:
             if report.spectrum is not None:
                 self._add_spectrum(report.ifo, report.span.start_ns, report.spectrum)
 
-    def _refuse_changes(
+    def _take_up(
         self, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum], inputs: Inputs
     ) -> None:
         with database.decoding(self._path, "bank or settings"):
             changes = setup.differences(self.connection, bank, settings, spectra)
             changes += input_differences(self.connection, inputs)
-        if changes:
-            raise InputError(
-                f"{self.folder} was made with {'; '.join(changes)}. "
-                "Use the same again, or another output folder"
-            )
+        if not changes:
+            return
+        made_with = f"{self.folder} was made with {'; '.join(changes)}"
+        with self.transaction():
+            if self._has_results():
+                raise InputError(f"{made_with}. Use the same again, or another output folder")
+            for table in schema.TABLES:
+                self.connection.execute(f"DELETE FROM {table}")
+            setup.write_setup(self.connection, bank, settings, spectra)
+            write_inputs(self.connection, inputs)
+        log.info("%s, but nothing was searched in it, so it starts afresh", made_with)
+
+    def _has_results(self) -> bool:
+        """Look beyond the time searched, which may have expired before the rest."""
+        query = (
+            "SELECT 1 FROM spans WHERE kind = ? UNION ALL SELECT 1 FROM triggers "
+            "UNION ALL SELECT 1 FROM candidates UNION ALL SELECT 1 FROM backgrounds WHERE cells "
+            "LIMIT 1"
+        )
+        return bool(self.connection.execute(query, [schema.SEARCHED]).fetchall())
 
     def _record_start(self) -> int:
         """Note the time and the software, and return the id of the triggers' layout."""
