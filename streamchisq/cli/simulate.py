@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.formats.detectors import is_detector
+from streamchisq.formats.detectors import checked_detector
 from streamchisq.model.clock import LAST_LAL_SECOND, NS, Span, parse_gps
 from streamchisq.model.errors import InputError
 
@@ -55,7 +55,8 @@ def main(args: argparse.Namespace) -> None:
 
     _check(args)
     span = _span(args)
-    spectra = {ifo: _spectrum(args, ifo) for ifo in sorted(args.ifo or ["H1", "L1"])}
+    ifos = sorted(checked_detector("--ifo", ifo) for ifo in args.ifo or ["H1", "L1"])
+    spectra = {ifo: _spectrum(args, ifo) for ifo in ifos}
     noises = [Noise(ifo, psd, args.rate, args.seed, args.drift) for ifo, psd in spectra.items()]
     chirps, glitches = _transients(args, span, spectra)
     rng = np.random.default_rng([args.seed, 2])
@@ -74,9 +75,6 @@ def _check(args: argparse.Namespace) -> None:
     for name in ("chirps", "glitches", "outages"):
         if getattr(args, name) < 0:
             raise InputError(f"--{name} is {getattr(args, name)}, but it cannot be negative")
-    for ifo in args.ifo or ():
-        if not is_detector(ifo):
-            raise InputError(f"--ifo is {ifo!r}, but it must be a letter and a digit, such as H1")
     if args.output.exists() and (not args.output.is_dir() or any(args.output.iterdir())):
         raise InputError(f"{args.output} is already in use; give a new or empty folder")
 

@@ -7,6 +7,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from streamchisq.formats.detectors import checked_detector
 from streamchisq.model.clock import NS, parse_time
 from streamchisq.model.errors import InputError
 
@@ -83,7 +84,8 @@ def _check_numbers(args: argparse.Namespace) -> None:
 def _selection(args: argparse.Namespace, store: StoreReader) -> Selection:
     from streamchisq.outputs.store.selection import EVERYTHING, Selection
 
-    for ifo in args.ifo or ():
+    ifos = args.ifo and [checked_detector("--ifo", ifo) for ifo in args.ifo]
+    for ifo in ifos or ():
         if store.extents and ifo not in store.extents:
             raise InputError(f"{args.out} has no detector {ifo}; it has {', '.join(store.extents)}")
     for number in args.template_id or ():
@@ -94,7 +96,7 @@ def _selection(args: argparse.Namespace, store: StoreReader) -> Selection:
     if end <= start:
         raise InputError(f"--end {args.end} is not after --start {args.start}")
     return Selection(
-        ifos=args.ifo,
+        ifos=ifos,
         start_ns=start,
         end_ns=end,
         min_snr=args.min_snr,

@@ -18,7 +18,7 @@ def test_both_formats_hold_the_same_strain_around_the_listed_outage(tmp_path):
     from gwpy.timeseries import TimeSeries
 
     for form in ("hdf", "gwf"):
-        assert simulate(tmp_path / form, f"--ifo V1 --glitches 2 --outages 1 --format {form}") == 0
+        assert simulate(tmp_path / form, f"--ifo v1 --glitches 2 --outages 1 --format {form}") == 0
     (outage,) = [row for row in contents(tmp_path / "hdf") if row["kind"] == "outage"]
     start, end = float(outage["time"]), float(outage["time"]) + float(outage["duration"])
     files = [sorted((tmp_path / form / "strain").iterdir()) for form in ("hdf", "gwf")]
@@ -55,7 +55,7 @@ def test_pycbc_finds_the_listed_chirp_and_the_injection_file_makes_it_again(tmp_
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--ifo ../x", "a letter and a digit"),
+        ("--ifo ../x", "not a detector's name"),
         ("--ifo Q9 --chirps 1", "LAL knows"),
         ("--rate 0", "sample rate"),
         ("--duration 0", "above 0"),

@@ -42,7 +42,7 @@ def test_text_gives_back_the_stored_values(rows, capsys, form):
 
 
 def test_filters_sorting_and_the_table(rows, capsys):
-    assert run("--ifo=H1", "--vetoed=no", "--start=1270000010", "--sort=snr", "--limit=3") == 0
+    assert run("--ifo=h1", "--vetoed=no", "--start=1270000010", "--sort=snr", "--limit=3") == 0
     lines = capsys.readouterr().out.splitlines()
     kept = [r for r in rows if r["ifo"] == "H1" and not r["vetoed"]]
     snrs = sorted(r["snr"] for r in kept if r["end_time_ns"] >= 1270000010 * 10**9)[:-4:-1]
