@@ -13,6 +13,7 @@ from streamchisq.outputs.store.selection import Selection
 from streamchisq.outputs.table import format_table
 
 EVENTS = 8
+NO_PSD_REASON = "too little data for a PSD"
 
 
 def summary(out: Path) -> str:
@@ -20,10 +21,7 @@ def summary(out: Path) -> str:
     with StoreReader(out) as store:
         seconds = {ifo: sum(s.seconds for s in store.searched(ifo)) for ifo in store.extents}
         if not any(seconds.values()):
-            raise InputError(
-                "no strain could be searched: a PSD needs 8 s without a gap. "
-                "Give more strain, or a spectrum with --psd or --asd"
-            )
+            raise InputError(f"no strain could be searched: {_why_none(store)}")
         lines = [
             f"{ifo}: {searched:.10g} s searched, {len(store.gates(ifo))} gates, "
             f"{store.count(ifo):,} triggers\n"
@@ -41,6 +39,13 @@ def best_candidates(store: StoreReader) -> str:
     best.sort(key=lambda stored: stored.candidate.end_time_ns)
     lines = "".join(table_line(stored, store.bank) for stored in best)
     return f"\nThe best candidates:\n{TABLE_HEADER}{lines}" if best else ""
+
+
+def _why_none(store: StoreReader) -> str:
+    reasons = sorted({reason for ifo in store.extents for _, reason in store.skipped(ifo)})
+    if reasons and NO_PSD_REASON not in reasons:
+        return "; ".join(reasons)
+    return "a PSD needs 8 s without a gap. Give more strain, or a spectrum with --psd or --asd"
 
 
 def _significance(stored: Stored) -> tuple[float, float]:
