@@ -50,7 +50,7 @@ def draw_chisq(axes: Axes, rows: Array, settings: Mapping[str, Any]) -> None:
     axes.set(xlabel="SNR", ylabel="χ² per degree of freedom")
     plain_log_ticks(axes.xaxis)
     plain_log_ticks(axes.yaxis)
-    axes.legend(loc="upper left", markerscale=2)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=2, frameon=False, markerscale=2)
 
 
 def _threshold(snr: Floats, dof: int, settings: Mapping[str, Any]) -> Floats:
