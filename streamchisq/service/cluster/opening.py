@@ -23,7 +23,7 @@ def job_bank(job: Job, live: bool, stopping: Callable[[], bool] = bool) -> Itera
     if not job.scheduler.strip():
         raise InputError("--scheduler is empty; give an address such as tcp://127.0.0.1:8786")
     if find_spec("distributed") is None:
-        raise InputError("--scheduler needs Dask: pip install 'streamchisq[dask]'")
+        raise InputError("--scheduler needs Dask: in streamchisq's clone, pip install '.[dask]'")
     from streamchisq.service.cluster.bank import ClusterBank
     from streamchisq.service.cluster.roster import Roster, Stopped
     from streamchisq.service.cluster.stretches import StretchBank

@@ -31,7 +31,9 @@ def arrakis_feed(url: str, channels: Channels) -> ThreadedFeed:
     """Stream a detector's channels, and connect again whenever the stream breaks."""
     url, host = _checked(url)
     if find_spec("arrakis") is None:
-        raise InputError("--arrakis needs the extra: pip install 'streamchisq[arrakis]'")
+        raise InputError(
+            "--arrakis needs its client: in streamchisq's clone, pip install '.[arrakis]'"
+        )
     return ThreadedFeed(channels.ifo, _Subscription(url, host, channels).blocks, patience=5)
 
 

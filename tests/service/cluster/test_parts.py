@@ -61,4 +61,4 @@ def test_a_missing_extra_is_named(tmp_path, capfd, monkeypatch):
     write_frames(tmp_path, "H1", [0], 16)
     words = "run", tmp_path / "H1", "--channel=H1:STRAIN", "--bank", write_bank(tmp_path)
     line = refused(capfd, *words, "-o", tmp_path / "out", "--scheduler=unused")
-    assert "pip install 'streamchisq[dask]'" in line
+    assert "pip install '.[dask]'" in line
