@@ -16,7 +16,7 @@ import pycbc.fft
 from pycbc.fft import fftw
 from pycbc.filter import LiveBatchMatchedFilter, MatchedFilterControl
 from pycbc.noise import frequency_noise_from_psd
-from pycbc.psd import aLIGODesignSensitivityT1800044
+from pycbc.psd import aLIGOZeroDetHighPower
 from pycbc.types import zeros
 from pycbc.vetoes import SingleDetPowerChisq
 from pycbc.waveform import FilterBank, LiveFilterBank
@@ -128,7 +128,7 @@ def _spread(bank: Any) -> list[Any]:
 def _segments(seconds: float) -> list[Any]:
     """Make over-whitened Gaussian noise. One PSD object lets PyCBC reuse its norms and bands."""
     bins = round(seconds * RATE) // 2 + 1
-    design = aLIGODesignSensitivityT1800044(bins, 1 / seconds, 10) * pycbc.DYN_RANGE_FAC**2
+    design = aLIGOZeroDetHighPower(bins, 1 / seconds, 10) * pycbc.DYN_RANGE_FAC**2
     psd = design.astype(np.float32)
     psd.data[psd.data == 0] = np.inf
     segments = [

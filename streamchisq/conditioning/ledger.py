@@ -10,13 +10,13 @@ from streamchisq.conditioning.resample import Second
 from streamchisq.conditioning.ring import Ring, runs
 from streamchisq.model.clock import Span, format_gps, sample_to_ns
 from streamchisq.model.grid import RATE
-from streamchisq.model.report import Report, Skipped
+from streamchisq.model.report import NO_DATA, NO_PSD, Report, Skipped
 from streamchisq.model.spectrum import Spectrum
 
 log = logging.getLogger(__name__)
 
 _NO_DATA, _NO_PSD, _SEARCHED, _GATED = range(4)
-_REASONS = {_NO_DATA: "no data", _NO_PSD: "too little data for a PSD"}
+_REASONS = {_NO_DATA: NO_DATA, _NO_PSD: NO_PSD}
 
 
 class Ledger:

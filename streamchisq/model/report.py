@@ -32,6 +32,10 @@ def joined(parts: Iterable[Array]) -> Array:
     return join([np.empty(0, TRIGGER), *parts])
 
 
+NO_DATA, NO_PSD = "no data", "too little data for a PSD"
+"""The reasons for skipping time that no source has to give."""
+
+
 class Skipped(NamedTuple):
     """Time that was not searched, and why."""
 

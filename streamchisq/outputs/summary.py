@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from streamchisq.model.errors import InputError
+from streamchisq.model.report import NO_PSD
 from streamchisq.outputs.candidate_text import TABLE_HEADER, table_line
 from streamchisq.outputs.loudest import loudest_events, named_rank
 from streamchisq.outputs.store.candidates import Stored, read_candidates
@@ -13,7 +14,6 @@ from streamchisq.outputs.store.selection import Selection
 from streamchisq.outputs.table import format_table
 
 EVENTS = 8
-NO_PSD_REASON = "too little data for a PSD"
 
 
 def summary(out: Path) -> str:
@@ -43,7 +43,7 @@ def best_candidates(store: StoreReader) -> str:
 
 def _why_none(store: StoreReader) -> str:
     reasons = sorted({reason for ifo in store.extents for _, reason in store.skipped(ifo)})
-    if reasons and NO_PSD_REASON not in reasons:
+    if reasons and NO_PSD not in reasons:
         return "; ".join(reasons)
     return "a PSD needs 8 s without a gap. Give more strain, or a spectrum with --psd or --asd"
 

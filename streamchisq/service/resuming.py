@@ -6,9 +6,9 @@ from pathlib import Path
 
 from streamchisq.model.clock import NS, Span, format_gps, merge_spans
 from streamchisq.model.errors import InputError
+from streamchisq.model.report import NO_DATA
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.outputs.store.writer import HOLE_REASON
 from streamchisq.service.pipeline import Job
 from streamchisq.sources.segments import overlaps
 
@@ -46,7 +46,7 @@ def _unseen(store: StoreReader, ifo: str, spans: Sequence[Span]) -> list[Span]:
     searched, position = store.searched(ifo), store.extents[ifo].end_ns
     if not searched:
         return []
-    explained = [span for span, reason in store.skipped(ifo) if reason != HOLE_REASON]
+    explained = [span for span, reason in store.skipped(ifo) if reason != NO_DATA]
     seen = merge_spans([*searched, *explained])
     return [span for span in spans if span.end_ns <= position and not overlaps(span, seen)]
 

@@ -16,7 +16,7 @@ import numpy as np
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import Span, format_gps
 from streamchisq.model.errors import InputError
-from streamchisq.model.report import TRIGGER, Report
+from streamchisq.model.report import NO_DATA, TRIGGER, Report
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.outputs.store import codec, database, schema, setup
@@ -25,8 +25,6 @@ from streamchisq.outputs.store.lock import exclusive
 from streamchisq.outputs.store.versions import current_versions
 
 log = logging.getLogger(__name__)
-
-HOLE_REASON = "no data"
 
 
 class StoreWriter:
@@ -173,7 +171,7 @@ class StoreWriter:
                 f"{self.folder} already holds {ifo} up to GPS {format_gps(position, 3)}, "
                 f"so it cannot take {ifo} from {format_gps(start, 3)}"
             )
-        self._add_span(ifo, schema.SKIPPED, Span(position, start), HOLE_REASON)
+        self._add_span(ifo, schema.SKIPPED, Span(position, start), NO_DATA)
         execute(
             "INSERT INTO positions (ifo, start_ns, end_ns) VALUES (?, ?, ?) "
             "ON CONFLICT (ifo) DO UPDATE SET end_ns = excluded.end_ns",
