@@ -23,7 +23,7 @@ from pycbc.waveform import FilterBank, LiveFilterBank
 
 RATE, THRESHOLD, BANDS = 2048, 4.5, "16"
 _WAVEFORMS = {"approximant": ["SPAtmplt:mtotal<4", "IMRPhenomD:else"], "low_frequency_cutoff": 25.0}
-_TEMPLATES, _REPEATS = 200, 5
+_TEMPLATES, _REPEATS = 100, 5
 
 Timer = Callable[[], float]
 """Each call measures a speed afresh."""

@@ -34,7 +34,7 @@ class StoreWriter:
     ----------
     folder
         ``OUT``. One that already holds a store must have been made with the same bank,
-        settings, spectrum and inputs, unless nothing was searched in it: then it starts afresh.
+        settings, spectrum and inputs. If nothing was searched in it, new inputs start it afresh.
     spectrum
         The fixed spectrum, one for all detectors or one for each; None if it is tracked.
     inputs
@@ -129,13 +129,13 @@ class StoreWriter:
         self, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum], inputs: Inputs
     ) -> None:
         with database.decoding(self._path, "bank or settings"):
-            changes = setup.differences(self.connection, bank, settings, spectra)
-            changes += input_differences(self.connection, inputs)
+            in_setup = setup.differences(self.connection, bank, settings, spectra)
+            changes = [*in_setup, *input_differences(self.connection, inputs)]
         if not changes:
             return
         made_with = f"{self.folder} was made with {'; '.join(changes)}"
         with self.transaction():
-            if self._has_results():
+            if in_setup or self._has_results():
                 raise InputError(f"{made_with}. Use the same again, or another output folder")
             for table in schema.TABLES:
                 self.connection.execute(f"DELETE FROM {table}")

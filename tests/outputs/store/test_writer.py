@@ -151,26 +151,25 @@ def test_a_second_writer_is_refused(tmp_path):
 )
 def test_a_change_is_refused_by_name(tmp_path, change, message):
     same = {"bank": BANK, "settings": Settings(), "spectrum": FLAT}
-    with StoreWriter(tmp_path, **same) as writer:
-        writer.add(report("H1", 0, count=0))
+    StoreWriter(tmp_path, **same).close()
     with pytest.raises(InputError, match=message):
         StoreWriter(tmp_path, **same | change)
     StoreWriter(tmp_path, **same).close()
 
 
-def test_a_store_in_which_nothing_was_searched_starts_afresh_after_a_change(tmp_path):
+def test_a_store_in_which_nothing_was_searched_starts_afresh_with_new_inputs(tmp_path):
     with StoreWriter(tmp_path, BANK, Settings(), inputs={"channels": [["H1:STRIAN"]]}) as writer:
         writer.add(Report("H1", span(0, 5), skipped=(Skipped(span(0, 5), "no channel"),)))
     with StoreWriter(tmp_path, BANK, Settings(), inputs={"channels": [["H1:STRIAN"]]}) as writer:
         assert writer.positions == {"H1": span(0, 5).end_ns}
-    mended = (tmp_path, BANK, Settings(f_low=30), FLAT, {"channels": [["H1:STRAIN"]]})
+    mended = (tmp_path, BANK, Settings(), None, {"channels": [["H1:STRAIN"]]})
     with StoreWriter(*mended) as writer:
         assert writer.positions == {}
         writer.add(report("H1", 0))
     StoreWriter(*mended).close()
     with StoreReader(tmp_path) as store:
         assert (store.searched("H1"), store.skipped("H1")) == ([span(0, 1)], [])
-        assert (store.settings["f_low"], len(store.read())) == (30, 5)
+        assert len(store.read()) == 5
 
 
 def test_a_missing_setting_is_its_default_and_an_unknown_one_is_refused(tmp_path):

@@ -13,6 +13,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from streamchisq.model.settings import Settings
 from streamchisq.outputs.store.lock import exclusive
+from streamchisq.outputs.store.schema import LOCK
 from streamchisq.outputs.store.writer import StoreWriter
 from streamchisq.service.http import parse_address, serving
 from streamchisq.service.page.reach import neutron_star_range
@@ -115,13 +116,11 @@ def test_a_daemons_page_from_its_start_to_its_death(site, page):
 
     (painter,) = [child for child in search.children() if "page.worker" in str(child.cmdline())]
     assert painter.nice() == min(search.nice() + 10, 19)
-    painter.suspend()
-    try:
-        daemon.kill()
-        with exclusive(site.out), serving(parse_address(page.origin.rpartition(":")[2]), {}):
-            assert not ended(painter)
-    finally:
-        painter.resume()
+    assert not any(file.path.endswith(LOCK) for file in painter.open_files())
+    assert painter.net_connections() == []
+    daemon.kill()
+    with exclusive(site.out), serving(parse_address(page.origin.rpartition(":")[2]), {}):
+        pass
     wait = WebDriverWait(page.driver, PATIENCE, 0.1)
     wait.until(lambda _: ended(painter))
     wait.until(lambda _: "Lost the server" in page.each("#lost")[0])
