@@ -1,11 +1,13 @@
 """Two one-thread Dask workers against one, live and in replay, with the delay and the traffic.
 
-    python bench/cluster.py [--size TEMPLATES] [--seconds OF_REPLAY]
+    python bench/cluster.py [--size TEMPLATES] [--seconds OF_REPLAY] [--rounds OF_REPLAY]
 
-The scheduler and the workers are processes on loopback. Run it with nothing else running.
+The schedulers and the workers are processes on loopback. The set-ups take turns, so that a change
+in the machine's speed falls on all of them alike. Run it with nothing else running.
 """
 
 import argparse
+import contextlib
 import dataclasses
 import sys
 import tempfile
@@ -34,11 +36,11 @@ from streamchisq.sources.simulation.stream import simulate
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.cluster import Cluster
 
-TIMED = 48  # seconds of strain in each live search
+TURNS, TURN = 16, 8  # each live search has this many turns, of so many seconds of strain
 SETTLING = 4  # seconds of strain before those, in which the shards are sent
 
 
-class Live(NamedTuple):
+class Turn(NamedTuple):
     times: Floats
     """From each second's arrival to its triggers in the store."""
     traffic: float
@@ -47,9 +49,9 @@ class Live(NamedTuple):
     """This process's CPU time for each second."""
 
 
-def _noise(seconds: int) -> tuple[Span, Iterator[StrainBlock]]:
+def _noise(seconds: int) -> tuple[Span, list[StrainBlock]]:
     span = Span(START * NS, (START + seconds) * NS)
-    return span, iter(list(simulate([Noise("H1", design_spectrum("H1"), RATE)], span)))
+    return span, list(simulate([Noise("H1", design_spectrum("H1"), RATE)], span))
 
 
 def _counters() -> Floats:
@@ -57,22 +59,27 @@ def _counters() -> Floats:
     return np.array([sent, time.process_time()])
 
 
-def live(job: Job) -> Live:
-    """Search a second at a time. The strain that fills the history is only conditioned."""
-    _, blocks = _noise(FILL + SETTLING + TIMED)
+@contextlib.contextmanager
+def _live(job: Job) -> Iterator[LiveSearch]:
+    """Start a live search. The strain that fills its history is only conditioned."""
+    _, blocks = _noise(FILL + SETTLING + TURNS * TURN)
     with tempfile.TemporaryDirectory() as folder:
         job = dataclasses.replace(job, out=Path(folder))
         with job_bank(job, live=True) as bank, job.open_store() as store:
-            search = LiveSearch(Pipeline(job, bank, store), blocks, len(job.bank))
+            search = LiveSearch(Pipeline(job, bank, store), iter(blocks), len(job.bank))
             search.pipeline.searches["H1"].resume_ns = (START + FILL) * NS
             for _ in range(FILL + SETTLING):
                 search.second()
-            before = _counters()
-            times = np.array([search.second() for _ in range(TIMED)])
-            return Live(times, *(_counters() - before) / TIMED)
+            yield search
 
 
-def replayed(job: Job, seconds: int) -> float:
+def _turn(search: LiveSearch) -> Turn:
+    before = _counters()
+    times = np.array([search.second() for _ in range(TURN)])
+    return Turn(times, *(_counters() - before) / TURN)
+
+
+def _replayed(job: Job, seconds: int) -> float:
     """Time a replay from its first block, and so with the sending of the bank."""
     span, blocks = _noise(seconds)
     began = []
@@ -86,38 +93,53 @@ def replayed(job: Job, seconds: int) -> float:
         return time.perf_counter() - began[0]
 
 
-def _report(workers: int, alone: Live, remote: Live) -> None:
-    added = 1e3 * (remote.times - alone.times)
-    print(
-        f"live, {workers} worker(s): {1e3 * remote.times.mean():.1f} ms a second, "
-        f"against {1e3 * alone.times.mean():.1f} ms on {workers} thread(s) of one machine\n"
-        f"  added delay: median {np.median(added):.1f} ms, most {added.max():.1f} ms\n"
-        f"  traffic: {remote.traffic / workers / 1e3:.0f} KB a second for each worker\n"
-        f"  client: {1e3 * remote.client:.1f} ms of CPU a second",
-        flush=True,
-    )
+def _spread(ratios: Floats) -> str:
+    return f"{np.median(ratios):.2f} times one ({ratios.min():.2f} to {ratios.max():.2f})"
+
+
+def compare_live(local: list[Job], remote: list[Job]) -> None:
+    """Each list has a job for one core, and a job for two."""
+    with contextlib.ExitStack() as stack:
+        searches = [stack.enter_context(_live(job)) for job in local + remote]
+        rounds = [[_turn(search) for search in searches] for _ in range(TURNS)]
+    turns = list(zip(*rounds, strict=True))
+    threads, workers = np.reshape([[t.times for t in own] for own in turns], (2, 2, TURNS, TURN))
+    for n, own in enumerate(turns[2:]):
+        added = 1e3 * (workers[n] - threads[n])
+        print(
+            f"live, {n + 1} worker(s): {1e3 * workers[n].mean():.1f} ms a second, "
+            f"against {1e3 * threads[n].mean():.1f} ms on {n + 1} thread(s) of one machine\n"
+            f"  added delay: median {np.median(added):.1f} ms, most {added.max():.1f} ms\n"
+            f"  traffic: {np.median([turn.traffic for turn in own]) / 1e3:.0f} KB a second\n"
+            f"  client: {1e3 * np.median([turn.client for turn in own]):.1f} ms of CPU a second"
+        )
+    for name, (one, two) in ("threads", threads), ("workers", workers):
+        print(f"live: two {name} give {_spread(one.sum(axis=1) / two.sum(axis=1))}", flush=True)
+
+
+def compare_replays(remote: list[Job], seconds: int, rounds: int) -> None:
+    one, two = np.transpose([[_replayed(job, seconds) for job in remote] for _ in range(rounds)])
+    print(f"replay of {seconds} s: {np.median(one):.1f} s and {np.median(two):.1f} s")
+    print(f"replay: two workers give {_spread(one / two)}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--size", type=int, default=100_000)
-    parser.add_argument("--seconds", type=int, default=384)
+    parser.add_argument("--seconds", type=int, default=512)
+    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     job = Job(Path(), draw_bank("bns", args.size), Settings(), ["H1"])
     FilterBank.prepare(job.bank, job.settings).close()  # on all cores
     print(f"{args.size:,} neutron-star templates, one detector", flush=True)
-    alone = {n: live(dataclasses.replace(job, threads=n)) for n in (1, 2)}
-    lives, replays = {}, {}
-    for n in 1, 2:
-        with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder) / "dask") as cluster:
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        remote = []
+        for n in 1, 2:
+            cluster = stack.enter_context(Cluster(Path(folder) / str(n)))
             cluster.add_workers(*[1] * n)
-            remote = dataclasses.replace(job, scheduler=cluster.address)
-            lives[n] = live(remote)
-            _report(n, alone[n], lives[n])
-            replays[n] = replayed(remote, args.seconds)
-            print(f"replay, {n} worker(s): {args.seconds} s of strain in {replays[n]:.1f} s")
-    print(f"live: two workers give {lives[1].times.sum() / lives[2].times.sum():.2f} times one")
-    print(f"replay: two workers give {replays[1] / replays[2]:.2f} times one")
+            remote.append(dataclasses.replace(job, scheduler=cluster.address))
+        compare_live([dataclasses.replace(job, threads=n) for n in (1, 2)], remote)
+        compare_replays(remote, args.seconds, args.rounds)
 
 
 if __name__ == "__main__":
