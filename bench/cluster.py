@@ -26,8 +26,9 @@ from streamchisq.engine.filterbank import FilterBank
 from streamchisq.model.arrays import Floats
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.strain import StrainBlock
-from streamchisq.service.cluster.opening import job_bank
-from streamchisq.service.pipeline import Job, Pipeline
+from streamchisq.service.job import Job
+from streamchisq.service.pipeline import Pipeline
+from streamchisq.service.readying import bank_and_crew
 from streamchisq.service.replay import replay
 from streamchisq.sources.simulation.design import design_spectrum
 from streamchisq.sources.simulation.noise import Noise
@@ -65,9 +66,10 @@ def _live(job: Job) -> Iterator[LiveSearch]:
     _, blocks = _noise(FILL + SETTLING + TURNS * TURN)
     with tempfile.TemporaryDirectory() as folder:
         job = dataclasses.replace(job, out=Path(folder))
-        with job_bank(job, live=True) as bank, job.open_store() as store:
-            search = LiveSearch(Pipeline(job, bank, store), iter(blocks), len(job.bank))
-            search.pipeline.searches["H1"].resume_ns = (START + FILL) * NS
+        with bank_and_crew(job) as (bank, crew), job.open_store() as store:
+            pipeline = Pipeline(job, bank, store, peaks=crew and crew.peaks)
+            search = LiveSearch(pipeline, iter(blocks), len(job.bank))
+            pipeline.searches["H1"].resume_ns = (START + FILL) * NS
             for _ in range(FILL + SETTLING):
                 search.second()
             yield search

@@ -15,6 +15,7 @@ import numpy as np
 from workloads import START, draw_bank
 
 from streamchisq.coincidence.grid import CELL_NS, MEMORY, deciding_second
+from streamchisq.engine.filterbank import FilterBank
 from streamchisq.formats.banks import read_bank
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
@@ -22,8 +23,8 @@ from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.outputs.store.candidates import read_candidates
 from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.pipeline import Job, Pipeline
-from streamchisq.service.progress import ready_bank
+from streamchisq.service.job import Job
+from streamchisq.service.pipeline import Pipeline
 from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.design import design_spectrum
 from streamchisq.sources.simulation.noise import Noise
@@ -63,7 +64,7 @@ def measure(job: Job, seconds: int) -> None:
     noises = [Noise(ifo, design_spectrum(ifo)) for ifo in IFOS]
     blocks = simulate(noises, span, signals(job.bank, seconds))
     whole, recording, storing = (defaultdict[int, float](float) for _ in range(3))
-    with ready_bank(job.bank, job.settings, 1) as bank, job.open_store() as store:
+    with FilterBank.prepare(job.bank, job.settings, 1) as bank, job.open_store() as store:
         pipeline = Pipeline(job, bank, store)
         pipeline.candidates.add = timed(pipeline.candidates.add, recording)
         store.add = timed(store.add, storing)

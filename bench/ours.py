@@ -18,7 +18,8 @@ from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import Report
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.gwosc import write_gwosc
-from streamchisq.service.pipeline import Job, Pipeline
+from streamchisq.service.job import Job
+from streamchisq.service.pipeline import Pipeline
 from streamchisq.sources.simulation.design import design_spectrum
 from streamchisq.sources.simulation.noise import Noise
 from streamchisq.sources.simulation.stream import simulate

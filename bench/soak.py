@@ -26,8 +26,8 @@ from streamchisq.model.settings import Settings
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.store.candidates import read_candidates
 from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.service.job import Job
 from streamchisq.service.live.daemon import Daemon, Operation
-from streamchisq.service.pipeline import Job
 from streamchisq.sources.live.threaded import ThreadedFeed
 from streamchisq.sources.simulation import population
 from streamchisq.sources.simulation.chirps import Chirp

@@ -21,7 +21,7 @@ from streamchisq.model.settings import Settings
 from streamchisq.outputs.store.candidates import read_candidates
 from streamchisq.outputs.store.coincidence import read_state
 from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.service.replay import replay
 from streamchisq.sources.simulation.design import design_spectrum
 from streamchisq.sources.simulation.noise import Noise

@@ -11,7 +11,7 @@ from streamchisq.outputs.plots.bands import draw_bands
 from streamchisq.outputs.plots.inspection import verdict
 from streamchisq.outputs.plots.spectrogram import draw_spectrogram
 from streamchisq.service.inspection import inspect
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.sources.files import open_strain
 
 TIMES = {"GW170814": "1186741861.5264", "A glitch 5.8 s earlier": "1186741855.7798"}

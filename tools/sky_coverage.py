@@ -16,7 +16,7 @@ from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.outputs.store.candidates import read_candidates
 from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.service.replay import replay
 from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.design import design_spectrum

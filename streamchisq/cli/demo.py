@@ -31,7 +31,7 @@ def main(args: argparse.Namespace) -> None:
     from streamchisq.outputs.store.reader import StoreReader
     from streamchisq.outputs.summary import best_candidates
     from streamchisq.service.demo import IFOS, demo_bank, demo_transients, search_demo
-    from streamchisq.service.pipeline import Job
+    from streamchisq.service.job import Job
     from streamchisq.sources.simulation.glitches import Glitch
 
     transients = demo_transients()

@@ -13,7 +13,7 @@ from streamchisq.model.clock import Span, merge_spans
 
 if TYPE_CHECKING:
     from streamchisq.model.bank import Bank
-    from streamchisq.service.pipeline import Job
+    from streamchisq.service.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
     """Read the settings, and every file that the options name, for a search of ``ifos``."""
     from streamchisq.formats.gates import read_gates
     from streamchisq.service.injections import read_chirps
-    from streamchisq.service.pipeline import Job
+    from streamchisq.service.job import Job
 
     settings = options.read_settings(args)
     return Job(

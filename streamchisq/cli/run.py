@@ -12,7 +12,8 @@ from streamchisq.cli import alerts, config, inputs, live, options, quality
 from streamchisq.model.clock import NS
 
 if TYPE_CHECKING:
-    from streamchisq.service.pipeline import Job, Listener
+    from streamchisq.service.job import Job
+    from streamchisq.service.pipeline import Listener
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

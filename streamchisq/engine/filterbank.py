@@ -30,6 +30,9 @@ _AROUND = np.arange(-SAMPLES // 8, SAMPLES // 8 + 1)
 MAX_THREADS = 1024
 _TASK_ROWS = 2048  # enough that calling the kernel costs nothing, and few enough to share out
 
+Peaks = Callable[[Frame], Array]
+"""Does the work of `FilterBank.peaks`, perhaps on other machines."""
+
 
 def thread_count(threads: int | None) -> int:
     """Check a number of threads. None means one for each core that this process may use."""

@@ -8,7 +8,7 @@ import numpy as np
 from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
 from streamchisq.conditioning.history import RECALL
 from streamchisq.engine.clustering import merge
-from streamchisq.engine.filterbank import FilterBank, Measurement
+from streamchisq.engine.filterbank import FilterBank, Measurement, Peaks
 from streamchisq.engine.frames import frame_of
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.grid import BLOCK_START
@@ -31,6 +31,8 @@ class DetectorSearch:
     resume_ns
         Report nothing before this time. Earlier strain is only conditioned, which is cheap, so
         that what follows is exactly what an unbroken search gives.
+    peaks
+        What searches each window, if not the bank itself.
     """
 
     def __init__(
@@ -40,8 +42,9 @@ class DetectorSearch:
         spectrum: Spectrum | None = None,
         gates: Iterable[Span] = (),
         resume_ns: int = 0,
+        peaks: Peaks | None = None,
     ) -> None:
-        self.bank, self.resume_ns = bank, resume_ns
+        self.bank, self.resume_ns, self._peaks = bank, resume_ns, peaks or bank.peaks
         self.conditioner = Conditioner(ifo, bank.settings, bank.filters.reach, spectrum, gates)
         self.held = np.empty(0, TRIGGER)  # triggers that the next block may yet outdo
 
@@ -69,7 +72,7 @@ class DetectorSearch:
         for window in windows:
             report, triggers = window.report, self.held
             if window.history and (window.history.second + 2) * NS > self.resume_ns:
-                triggers = merge(self.held, self.bank.peaks(frame_of(window.history)))
+                triggers = merge(self.held, self._peaks(frame_of(window.history)))
             times = triggers["end_time_ns"].copy()
             self.held = triggers[np.searchsorted(times, report.span.end_ns) :]
             if report.span.start_ns < self.resume_ns:

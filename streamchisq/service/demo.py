@@ -5,7 +5,7 @@ import numpy as np
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.injection import Injection
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.service.replay import replay
 from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.design import design_spectrum

@@ -15,8 +15,8 @@ from streamchisq.model.clock import NS, Span, format_gps
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BLOCK_START, FREQUENCIES, RATE
 from streamchisq.model.inspection import Backdrop, BandSeries, Inspection
-from streamchisq.service.pipeline import Job
-from streamchisq.service.progress import ready_bank
+from streamchisq.service.job import Job
+from streamchisq.service.readying import ready_bank
 from streamchisq.service.recall import Scene, recall
 from streamchisq.sources.files import StrainFiles
 from streamchisq.sources.segments import overlaps
@@ -48,7 +48,7 @@ def inspect(job: Job, files: StrainFiles, template_id: int, time_ns: int) -> Ins
         first, last = format_gps(spans[0].start_ns, 3), format_gps(spans[-1].end_ns, 3)
         raise InputError(f"there is no {ifo} strain at {when}; it runs from {first} to {last}")
     earliest, latest = ((time - round(BLOCK_START * NS)) // NS for time in near)
-    with ready_bank(job.bank, job.settings, job.threads) as bank:
+    with ready_bank(job) as bank:
         trigger = _Trigger(bank, template, ifo)
         scenes = recall(job, files, range(earliest, latest + 1), bank.filters.reach)
         found = [each for scene in scenes if (each := trigger.in_scene(scene, time_ns))]

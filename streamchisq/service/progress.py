@@ -9,10 +9,6 @@ from typing import Any
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from streamchisq.engine.filterbank import FilterBank
-from streamchisq.model.bank import Bank
-from streamchisq.model.settings import Settings
-
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {n:,.0f}/{total:,.0f} {unit} [{elapsed}<{remaining}]"
 
 
@@ -34,9 +30,3 @@ def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[[floa
             bar.update(min(done * (1 + 1e-9), total - bar.n))
 
         yield add
-
-
-def ready_bank(bank: Bank, settings: Settings, threads: int | None) -> FilterBank:
-    """Make a bank ready, with a bar if it is not in the cache."""
-    with progress_bar("preparing", len(bank), "templates") as add:
-        return FilterBank.prepare(bank, settings, threads, lambda share: add(share * len(bank)))

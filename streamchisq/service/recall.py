@@ -13,7 +13,7 @@ from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Floats
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.grid import RATE
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.sources.file_quality import judged_blocks
 from streamchisq.sources.files import StrainFiles
 from streamchisq.sources.simulation.transients import Adder

@@ -7,10 +7,11 @@ from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Report
 from streamchisq.model.strain import StrainBlock
-from streamchisq.service.cluster.opening import job_bank
+from streamchisq.service.job import Job
 from streamchisq.service.lockstep import bring_up_to
-from streamchisq.service.pipeline import Job, Listener, Pipeline
+from streamchisq.service.pipeline import Listener, Pipeline
 from streamchisq.service.progress import progress_bar
+from streamchisq.service.readying import bank_and_crew
 from streamchisq.service.resuming import resumable
 
 
@@ -26,18 +27,20 @@ def replay(
     """
     _check_long_enough(job, spans)
     total = sum(span.seconds for ifo in job.ifos for span in spans[ifo])
-    with job_bank(job, live=False) as bank, job.open_store() as store:
-        blocks = resumable(job, blocks, spans)
-        if job.scheduler:
+    with bank_and_crew(job) as (bank, crew), job.open_store() as store:
+        blocks, peaks = resumable(job, blocks, spans), None
+        if crew:
             from streamchisq.service.cluster.scout import scouted
+            from streamchisq.service.cluster.stretches import Stretches
 
-            blocks = scouted(blocks, spans, job, bank, dict(store.positions))
+            stretches = Stretches(crew)
+            blocks, peaks = scouted(blocks, spans, job, stretches, store.positions), stretches.peaks
         with progress_bar("searching", total, "s") as add:
 
             def show(report: Report) -> None:
                 add(sum(span.seconds for span in report.searched))
 
-            pipeline = Pipeline(job, bank, store, [*listeners, show])
+            pipeline = Pipeline(job, bank, store, [*listeners, show], peaks)
             for block in blocks:
                 bring_up_to(block.span.start_ns, pipeline, spans)
                 pipeline.push(block)

@@ -9,7 +9,7 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.report import NO_DATA
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.sources.segments import overlaps
 
 log = logging.getLogger(__name__)

@@ -22,7 +22,7 @@ from streamchisq.outputs.store.candidates import commands_due, read_bands, read_
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.retention import expire
 from streamchisq.service import alert_command, candidates
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.service.replay import replay
 from streamchisq.sources.simulation.chirps import Chirp
 from streamchisq.sources.simulation.design import design_spectrum

@@ -5,14 +5,15 @@ from collections import deque
 import numpy as np
 import pytest
 
+from streamchisq.engine.filterbank import FilterBank
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import Span
 from streamchisq.model.report import Skipped
 from streamchisq.model.settings import Settings
 from streamchisq.model.strain import StrainBlock
+from streamchisq.service.job import Job
 from streamchisq.service.live.checkpoint import Checkpoint
-from streamchisq.service.pipeline import Job, Pipeline
-from streamchisq.service.progress import ready_bank
+from streamchisq.service.pipeline import Pipeline
 from tests import live
 from tests.live import GPS, RATE, at
 
@@ -47,7 +48,7 @@ def assert_alike(one, other, where="conditioner"):
 
 @pytest.fixture(scope="module")
 def bank():
-    with ready_bank(BANK, SETTINGS, 1) as bank:
+    with FilterBank.prepare(BANK, SETTINGS, 1) as bank:
         yield bank
 
 

@@ -8,7 +8,7 @@ from streamchisq.model.clock import NS
 from streamchisq.model.settings import Settings
 from streamchisq.outputs.store.candidates import read_candidates
 from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.pipeline import Job
+from streamchisq.service.job import Job
 from streamchisq.service.replay import replay
 from streamchisq.sources.files import open_strain
 

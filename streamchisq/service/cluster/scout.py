@@ -3,48 +3,31 @@
 The pipeline cannot run ahead itself, as coincidence measures candidates in its recent history.
 """
 
-import logging
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from streamchisq.engine.filterbank import FilterBank
+from streamchisq.conditioning.quiet import quiet_conditioning
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Report, joined
 from streamchisq.model.strain import StrainBlock
-from streamchisq.service.cluster.bank import StandIn
-from streamchisq.service.cluster.stretches import StretchBank
-from streamchisq.service.live.checkpoint import quiet
+from streamchisq.service.cluster.stretches import Stretches
+from streamchisq.service.job import Job
 from streamchisq.service.lockstep import bring_up_to
-from streamchisq.service.pipeline import Job, Pipeline
+from streamchisq.service.network import Network
 
 
-class _Herald(StandIn):
-    """Finds nothing, but tells another bank of each window."""
-
-    def __init__(self, bank: StretchBank) -> None:
-        super().__init__(bank)
-        self.bank = bank
-
-    def peaks(self, frame: Frame) -> Array:
-        self.bank.foresee(frame)
-        return joined([])
-
-
-class _Scout(Pipeline):
+class _Scout(Network):
     """Makes the same windows as a pipeline, in the same order, and stores nothing."""
-
-    def __init__(self, job: Job, bank: StretchBank, done: Mapping[str, int]) -> None:
-        self._begin(job, _Herald(bank), done)
 
     def skip(self, ifo: str, until_ns: float = math.inf) -> None:
         """There is no coincidence here to wait for a detector."""
 
     def _record(self, reports: Iterable[Report]) -> None:
-        with quiet(logging.getLogger("streamchisq.conditioning")):
+        with quiet_conditioning():
             deque(reports, maxlen=0)
 
 
@@ -52,16 +35,19 @@ def scouted(
     blocks: Iterable[StrainBlock],
     spans: Mapping[str, Sequence[Span]],
     job: Job,
-    bank: FilterBank,
+    stretches: Stretches,
     done: Mapping[str, int],
 ) -> Iterator[StrainBlock]:
-    """Yield the blocks, each some time after the bank has foreseen its windows.
+    """Yield the blocks, each some time after its windows have been foreseen.
 
     ``done`` gives the times up to which the store holds each detector.
     """
-    if not isinstance(bank, StretchBank):
-        raise TypeError("only a replay's bank on a cluster looks ahead")
-    scout = _Scout(job, bank, done)
+
+    def find_nothing_yet(frame: Frame) -> Array:
+        stretches.foresee(frame)
+        return joined([])
+
+    scout = _Scout(job, stretches.crew.bank, done, find_nothing_yet)
     waiting: deque[StrainBlock] = deque()
     faults: list[Exception] = []
     seconds = 0.0
@@ -70,12 +56,12 @@ def scouted(
         scout.push(block)
         waiting.append(block)
         seconds += block.span.seconds
-        while seconds - waiting[0].span.seconds >= bank.lead:
+        while seconds - waiting[0].span.seconds >= stretches.lead:
             seconds -= waiting[0].span.seconds
             yield waiting.popleft()
     for ifo in [] if faults else list(scout.searches):
         scout.finish(ifo)
-    bank.flush()
+    stretches.flush()
     yield from waiting
     if faults:
         raise faults[0]

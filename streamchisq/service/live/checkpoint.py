@@ -7,10 +7,9 @@ filters' history, and reports whatever had been journalled but not yet stored.
 """
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from streamchisq.conditioning import state
+from streamchisq.conditioning.quiet import quiet_conditioning
 from streamchisq.model.grid import RATE
 from streamchisq.model.strain import StrainBlock
 from streamchisq.outputs.store.journal import Journal
@@ -39,7 +38,7 @@ class Checkpoint:
             log.warning("%s: the journal %s, so the PSD and history start afresh", self.ifo, fault)
             self.journal.drop()
         position = None
-        with quiet(logging.getLogger("streamchisq.conditioning")):
+        with quiet_conditioning():
             for number, kind, saved in self.journal.records():
                 if kind == _INTAKE:
                     intake = state.restore_intake(saved, self.conditioner.resampler)
@@ -63,14 +62,3 @@ class Checkpoint:
                 number = self.journal.add(_SNAPSHOT, state.snapshot(self.conditioner))
                 self.journal.drop(before=self._snapshot)
             self._snapshot, self._snapshot_at = number, reported
-
-
-@contextmanager
-def quiet(logger: logging.Logger) -> Iterator[None]:
-    """Keep what was logged the first time from being logged again."""
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

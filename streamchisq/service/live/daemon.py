@@ -9,14 +9,15 @@ from threading import Event
 
 from streamchisq.model.clock import ALL_TIME, NS, Span
 from streamchisq.outputs.store.retention import expire
-from streamchisq.service.cluster.opening import job_bank
 from streamchisq.service.http import Address, serving
+from streamchisq.service.job import Job
 from streamchisq.service.live.deadline import Deadline
 from streamchisq.service.live.detector import Detector
 from streamchisq.service.live.status import WARMING_UP, Status
 from streamchisq.service.live.status_log import StatusLog
 from streamchisq.service.page.routes import page_routes
-from streamchisq.service.pipeline import Job, Listener, Pipeline
+from streamchisq.service.pipeline import Listener, Pipeline
+from streamchisq.service.readying import bank_and_crew
 from streamchisq.sources.live.feed import Feed
 
 _NAP = 0.1  # seconds; the longest that a time-out or a request to stop goes unnoticed
@@ -61,13 +62,14 @@ class Daemon:
         """
         job = self.job
         with ExitStack() as stack:
-            bank = stack.enter_context(job_bank(job, live=True, stopping=lambda: self.stopping))
+            bank, crew = stack.enter_context(bank_and_crew(job, lambda: self.stopping))
             ready()
             store = stack.enter_context(job.open_store())
             self.status.heartbeat = time.monotonic()
             if self.operation.http:
                 stack.enter_context(self._serving(self.operation.http))
-            pipeline = Pipeline(job, bank, store, [*listeners, self.status.add])
+            peaks = crew.peaks if crew else None
+            pipeline = Pipeline(job, bank, store, [*listeners, self.status.add], peaks)
             detectors = [Detector(feed, pipeline, self.operation.span) for feed in self.feeds]
             with pipeline.candidates.held():
                 for detector in detectors:

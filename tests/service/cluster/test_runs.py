@@ -83,7 +83,7 @@ def at_second(monkeypatch, second, action):
     push, pending = Pipeline.push, [action]
 
     def pushing(pipeline, block):
-        if type(pipeline) is Pipeline and block.span.end_ns > live.at(second) and pending:
+        if block.span.end_ns > live.at(second) and pending:
             pending.pop()()
         push(pipeline, block)
 

@@ -1,4 +1,4 @@
-"""A filter bank whose searching is done by workers."""
+"""The workers of a cluster, at work on a bank."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -22,43 +22,27 @@ Calls = dict[str, Future[list[bytes] | None]]
 """A team's work on some windows, by the workers' addresses."""
 
 
-class StandIn(FilterBank):
-    """Shares all of another bank, which must stay open, so as to differ only in `peaks`."""
+class Crew:
+    """Searches windows on teams of workers. Each team shares the whole bank between its members."""
 
-    def __init__(self, bank: FilterBank) -> None:
-        self.filters, self.settings, self.cuts = bank.filters, bank.settings, bank.cuts
-        self.veto, self.tasks = bank.veto, bank.tasks
-        self.scratch, self.pool = bank.scratch, bank.pool
-
-
-class ClusterBank(StandIn):
-    """Searches each window at once on all the workers, which share the bank between them.
-
-    It measures single templates itself.
-    """
-
-    def __init__(self, local: FilterBank, roster: Roster) -> None:
-        super().__init__(local)
-        self.roster, self.groups = roster, shard_groups(local.filters)
+    def __init__(self, bank: FilterBank, roster: Roster) -> None:
+        self.bank, self.roster, self.groups = bank, roster, shard_groups(bank.filters)
         self.teams: list[list[Link]] = []
         self._links: list[Link] = []
 
     def peaks(self, frame: Frame) -> Array:
-        """Return a window's triggers. If a worker is lost, search it again without that one."""
+        """Search a window on all the workers. If one is lost, search it again without that one."""
         while True:
-            calls = self._send(lambda link: [link.sender.update(frame)])
-            if found := self._gather(calls):
+            self.regroup(lambda _: 1)
+            if found := self.gather(self.send(lambda link: [link.sender.update(frame)])):
                 return found[0]
 
-    def _team_count(self, links: Sequence[Link]) -> int:
-        """Into how many teams to split the workers. Each team holds the whole bank."""
-        return 1
-
-    def _regroup(self) -> None:
+    def regroup(self, team_count: Callable[[Sequence[Link]], int]) -> None:
+        """Form the teams again, if workers have come or gone."""
         links = self.roster.workers()
         if links == self._links:
             return
-        count = self._team_count(links)
+        count = team_count(links)
         self._links, self.teams = links, [links[first::count] for first in range(count)]
         for team in self.teams:
             threads, held = [link.threads for link in team], [link.shards for link in team]
@@ -67,9 +51,8 @@ class ClusterBank(StandIn):
         text = "searching on %d worker(s) with %d thread(s), in %d team(s)"
         log.info(text, len(links), sum(link.threads for link in links), count)
 
-    def _send(self, updates: Callable[[Link], Sequence[Update]]) -> Calls:
+    def send(self, updates: Callable[[Link], Sequence[Update]]) -> Calls:
         """Give windows to the team that has least to do."""
-        self._regroup()
         team = min(self.teams, key=_time_to_finish)
         return {
             link.address: link.search(Order(link.shards, updates(link)), self._shard)
@@ -77,7 +60,7 @@ class ClusterBank(StandIn):
             if link.shards
         }
 
-    def _gather(self, calls: Calls) -> list[Array] | None:
+    def gather(self, calls: Calls) -> list[Array] | None:
         """Wait for each window's triggers. Return None if a worker was lost."""
         while wait(calls.values(), NAP).not_done:
             self.roster.check()
@@ -94,8 +77,8 @@ class ClusterBank(StandIn):
 
     def _shard(self, number: int) -> Shard:
         groups = self.groups[number]
-        bands = self.cuts.bands[rows_in(self.filters, groups)]
-        return Shard(number, cut(self.filters, groups), bands, self.settings)
+        bands = self.bank.cuts.bands[rows_in(self.bank.filters, groups)]
+        return Shard(number, cut(self.bank.filters, groups), bands, self.bank.settings)
 
 
 def _time_to_finish(team: Sequence[Link]) -> float:
