@@ -53,7 +53,9 @@ def injections(count: int, rng: np.random.Generator) -> list[Chirp]:
     return chirps
 
 
-def searched_probability(coinc: Path, ra: float, dec: float) -> tuple[float, float]:
+def searched_probability(
+    coinc: Path, ra: float, dec: float, rescale: str | None = None
+) -> tuple[float, float]:
     """Run ``bayestar-localize-coincs``, and return the least region that holds a position.
 
     That is its probability, and its area in square degrees.
@@ -67,6 +69,7 @@ def searched_probability(coinc: Path, ra: float, dec: float) -> tuple[float, flo
     from ligo.skymap.tool import bayestar_localize_coincs
 
     options = ["--waveform", "IMRPhenomD", "--f-low", "25", "--loglevel", "ERROR"]
+    options += ["--rescale-loglikelihood", rescale] if rescale else []
     bayestar_localize_coincs.main([str(coinc), "-o", str(coinc.parent), *options])
     sky_map = read_sky_map(coinc.with_name("0.fits"), moc=True)
     found = crossmatch(sky_map, SkyCoord(ra, dec, unit="rad"))
@@ -89,12 +92,13 @@ def main() -> None:
     parser.add_argument("out", metavar="OUT", type=Path, help="the folder for the search")
     parser.add_argument("--count", type=int, default=100, help="(default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rescale", metavar="X", help="BAYESTAR's factor on SNRs")
     args = parser.parse_args()
     chirps = injections(args.count, np.random.default_rng(args.seed))
     files, probabilities = search(args.out, chirps, args.seed), []
     for source in (chirp.injection for chirp in chirps):
         for file in (files[time] for time in files if abs(time - source.end_time_ns) < NS // 10):
-            probability, area = searched_probability(file, source.ra, source.dec)
+            probability, area = searched_probability(file, source.ra, source.dec, args.rescale)
             probabilities.append(probability)
             print(f"{file}: within {probability:.1%}, {area:.1f} square degrees", flush=True)
     count = len(probabilities)
