@@ -16,7 +16,10 @@ from pathlib import Path
 from threading import Thread
 
 import numpy as np
+from workloads import START, draw_bank
 
+from streamchisq.formats.banks import write_bank
+from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
@@ -28,7 +31,7 @@ from streamchisq.sources.simulation.design import design_spectrum
 from streamchisq.sources.simulation.noise import Noise
 from streamchisq.sources.simulation.stream import simulate
 
-GPS, RATE, WARM_UP = 1_400_000_000, 16384, 40
+RATE, WARM_UP = 16384, 40
 SPACING = 3 + (5**0.5 - 1) / 2  # seconds between signals, which spreads them evenly over a frame
 NEAR, LOUD = 0.05, 7.0  # a signal's line is the first within so many seconds with such an SNR
 
@@ -48,7 +51,7 @@ def main() -> None:
         with StoreReader(Path(name, "out")) as store:
             templates = len(store.bank)
     ifos, ends, snrs, seen = map(np.array, zip(*lines, strict=True))
-    delays = seen - start - (ends - GPS - WARM_UP)
+    delays = seen - start - (ends - START - WARM_UP)
     found = [
         delays[near][0]
         for chirp in chirps
@@ -59,21 +62,18 @@ def main() -> None:
     ]
     print(f"templates: {templates}\ndetectors: {len(args.ifos)}\nthreads: {args.threads}")
     print(f"signals found: {len(found)} of {len(chirps) * len(args.ifos)}")
-    timed = (ends >= GPS + WARM_UP) & (ends < GPS + WARM_UP + args.seconds - 2)
+    timed = (ends >= START + WARM_UP) & (ends < START + WARM_UP + args.seconds - 2)
     for label, values in ("signal", found), ("any trigger", delays[timed]):
         for name, share in ("median", 0.5), ("99%", 0.99), ("longest", 1):
             print(f"{label} delay, {name}: {np.quantile(values, share):.3f} s")
 
 
-def draw_bank(path: Path, count: int) -> Path:
+def mixed_bank(path: Path, count: int) -> Path:
     """Write the signals' template, and others of neutron stars and black holes, half and half."""
-    rng = np.random.default_rng(0)
-    light = rng.random((count, 1)) < 0.5
-    masses = np.where(light, rng.uniform(1.1, 2, (count, 2)), 5 * 10 ** rng.random((count, 2)))
-    spins = rng.uniform(-1, 1, (count, 2)) * np.where(light, 0.05, 0.8)
-    rows = np.hstack([np.sort(masses)[:, ::-1], spins])
-    rows[0] = 12, 10, 0, 0
-    np.savetxt(path, rows, delimiter=",", header="mass1,mass2,spin1z,spin2z", comments="")
+    halves = draw_bank("bbh", count // 2), draw_bank("bns", count - count // 2)
+    columns = np.hstack([[getattr(half, name) for name in PARAMETERS] for half in halves])
+    columns[:, 0] = 12, 10, 0, 0
+    write_bank(path, Bank(*columns))
     return path
 
 
@@ -82,7 +82,7 @@ def signals(seconds: int, ifos: list[str]) -> list[Chirp]:
     spectra = {ifo: design_spectrum(ifo) for ifo in ifos}
     source = {"mass1": 12, "mass2": 10, "distance": 500, "ra": 1.7, "dec": -1.2}
     return [
-        Chirp(Injection(end_time_ns=(GPS + WARM_UP) * NS + round(time * NS), **source)).scaled(
+        Chirp(Injection(end_time_ns=(START + WARM_UP) * NS + round(time * NS), **source)).scaled(
             12 * len(ifos) ** 0.5, spectra
         )
         for time in np.arange(1, seconds - 3, SPACING)
@@ -90,21 +90,21 @@ def signals(seconds: int, ifos: list[str]) -> list[Chirp]:
 
 
 def frames(ifos: list[str], first: int, stop: int, chirps: list[Chirp]) -> Iterator[LiveFrame]:
-    """Return the frames from one second after ``GPS`` up to another."""
-    span = Span((GPS + first) * NS, (GPS + stop) * NS)
+    """Return the frames from one second after ``START`` up to another."""
+    span = Span((START + first) * NS, (START + stop) * NS)
     streams = [simulate([Noise(ifo, design_spectrum(ifo), RATE)], span, chirps) for ifo in ifos]
     return heapq.merge(*map(live_frames, streams), key=lambda frame: frame.second)
 
 
 def replay(args: argparse.Namespace, folder: Path, chirps: list[Chirp]) -> tuple[float, list]:
     """Return the clock's time at the end of the warm-up, and what was seen of each line."""
-    bank = args.bank or draw_bank(folder / "bank.csv", args.templates)
+    bank = args.bank or mixed_bank(folder / "bank.hdf", args.templates)
     stop, lines = WARM_UP + args.seconds, []
     Playback(speed=np.inf).play(frames(args.ifos, 0, WARM_UP, chirps), folder)
     timed = list(frames(args.ifos, WARM_UP, stop, chirps))  # so that making them delays none
     command = [sys.executable, "-m", "streamchisq", "run", f"--watch={folder}", f"--bank={bank}"]
     command += [f"--channel={ifo}:{STRAIN}" for ifo in args.ifos]
-    command += [f"--state-channel={STATE}", f"--output={folder / 'out'}", f"--end={GPS + stop}"]
+    command += [f"--state-channel={STATE}", f"--output={folder / 'out'}", f"--end={START + stop}"]
     command += [f"--threads={args.threads}", "--jsonl"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as daemon:
         try:
@@ -136,7 +136,7 @@ def warmed_up(out: Path, detectors: int) -> bool:
             ends = [span.end_ns // NS for span in store.extents.values()]
     except InputError:
         return False
-    return ends == [GPS + WARM_UP - 1] * detectors
+    return ends == [START + WARM_UP - 1] * detectors
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ from streamchisq.sources.simulation.design import design_spectrum
 from streamchisq.sources.simulation.noise import Noise
 from streamchisq.sources.simulation.stream import simulate
 
-GPS, HOUR, DAY = 1_400_000_000, 3600, 86400
+GPS, HOUR = 1_400_000_000, 3600
 IFOS = ("H1", "L1")
 BLOCK_SECONDS, SAMPLE_SECONDS = 8, 300
 MASSES = [(30, 25), (20, 15), (12, 10), (8, 8)]

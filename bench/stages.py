@@ -1,6 +1,6 @@
-"""Where a second's time goes, the machine's limits beside it, and what the screen loses.
+"""Where a second's time goes, and the machine's limits beside it.
 
-    python bench/stages.py [BANK] [--loss [STRAIN...]]
+    python bench/stages.py [BANK]
 
 A bank is "bns", "bbh" or a file. Run it with nothing else running.
 """
@@ -8,36 +8,25 @@ A bank is "bns", "bbh" or a file. Run it with nothing else running.
 import argparse
 import re
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
 import ours
-from workloads import START, named_bank
+from workloads import named_bank
 
-from streamchisq import Bank, Settings
+from streamchisq import Bank
 from streamchisq.engine.dechirp import dechirp, weigh
-from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.frames import frame_of
 from streamchisq.engine.peaks import multiply, scan
 from streamchisq.engine.screen import begin_screen, screen, set_limits
-from streamchisq.engine.search import DetectorSearch
 from streamchisq.engine.workspace import Frame, Workspace
-from streamchisq.model.arrays import Array, opaque
-from streamchisq.model.clock import NS, Span
 from streamchisq.model.grid import BINS
-from streamchisq.model.report import joined
-from streamchisq.model.strain import StrainBlock
 from streamchisq.runtime.fftw import transform
 from streamchisq.runtime.kernels import step
 from streamchisq.runtime.lanes import LANES
-from streamchisq.sources.files import open_strain
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.population import random_chirp
-from streamchisq.sources.simulation.stream import simulate
 from streamchisq.templates.layout import Filters
 
 STAGES = "de-chirp and weights", "screen", "full filter", "peaks and χ²", "all in Python"
@@ -113,42 +102,11 @@ def profile(bank: Bank) -> None:
     print(f"instructions by vector register: {counts}")
 
 
-def screen_loss(bank: Bank, name: str, blocks: Iterable[StrainBlock]) -> None:
-    """Search with and without the screen, and print the share of triggers that it loses."""
-    blocks = list(blocks)
-
-    def triggers(screened: bool) -> Array:
-        with FilterBank.prepare(bank, Settings(screen=screened)) as filters:
-            search = DetectorSearch(filters, blocks[0].ifo)
-            reports = [report for block in blocks for report in search.push(block)]
-            return joined(report.triggers for report in [*reports, *search.finish()])
-
-    plain = triggers(False)
-    lost, clear = ~np.isin(opaque(plain), opaque(triggers(True))), plain["snr"] >= 4.75
-    print(
-        f"{name}: loses {lost[clear].sum()} of {clear.sum():,} from SNR 4.75 "
-        f"({lost[clear].mean():.3%}), and {lost.mean():.2%} of all {len(plain):,}"
-    )
-
-
 def main() -> None:
-    """Print the profile, or the losses."""
+    """Print the profile."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("bank", nargs="?", default="bns")
-    parser.add_argument("--loss", nargs="*", metavar="STRAIN", help="measure the screen's loss")
-    args = parser.parse_args()
-    bank = named_bank(args.bank)
-    if args.loss is None:
-        profile(bank)
-        return
-    rng, spectra = np.random.default_rng(0), {"H1": design_spectrum("H1")}
-    span, noises = Span(START * NS, (START + 128) * NS), [Noise("H1", spectra["H1"])]
-    times = range(span.start_ns + 4 * NS, span.end_ns, 3_700_000_000)
-    chirps = [random_chirp(rng, at, spectra, 2048).scaled(6, spectra) for at in times]
-    screen_loss(bank, "noise", simulate(noises, span))
-    screen_loss(bank, "injections", simulate(noises, span, chirps))
-    for path in args.loss:
-        screen_loss(bank, path, open_strain(path).blocks())
+    profile(named_bank(parser.parse_args().bank))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from streamchisq.model.clock import Span, merge_spans
 if TYPE_CHECKING:
     from streamchisq.model.bank import Bank
     from streamchisq.service.job import Job
+    from streamchisq.sources.simulation.chirps import Chirp
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,6 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
     """Read the settings, and every file that the options name, for a search of ``ifos``."""
     from streamchisq.formats.gates import read_gates
-    from streamchisq.service.injections import read_chirps
     from streamchisq.service.job import Job
 
     settings = options.read_settings(args)
@@ -45,7 +45,7 @@ def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
         spectra=options.read_spectra(args, ifos),
         segments=_read_spans("--segments", args.segments, ifos, _read_segments),
         gates=_read_spans("--gating-file", args.gating_file, ifos, lambda p, _: read_gates(p)),
-        chirps=() if args.inject is None else read_chirps(args.inject, settings.f_low),
+        chirps=() if args.inject is None else _read_chirps(args.inject, settings.f_low),
         threads=args.threads,
         scheduler=getattr(args, "scheduler", None),
         alerts=alerts.read_alerts(args),
@@ -62,6 +62,15 @@ def chosen_bank(path: Path | None) -> Bank:
     bank = read_bank(builtin.PATH)
     log.info("no --bank: using the built-in %s templates, %s", f"{len(bank):,}", builtin.COVERS)
     return bank
+
+
+def _read_chirps(path: Path, f_low: float) -> list[Chirp]:
+    from streamchisq.formats.opening import reading
+    from streamchisq.sources.simulation.chirps import read_chirps, try_models
+
+    with reading(path):
+        try_models(chirps := read_chirps(path, f_low))
+    return chirps
 
 
 def _read_segments(value: str, ifo: str) -> list[Span]:

@@ -1,4 +1,4 @@
-"""The live side of ``streamchisq run``: its options, its feeds and its signals."""
+"""The live side of ``streamchisq run``: its options, and its daemon."""
 
 from __future__ import annotations
 
@@ -10,15 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamchisq.cli import inputs, options, quality
-from streamchisq.formats.detectors import checked_detector, of_channel
-from streamchisq.model.clock import NS, ns_to_sample, parse_time
+from streamchisq.cli.feeds import feed, strain_channels
+from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
     from streamchisq.model.report import Report
     from streamchisq.service.live.daemon import Daemon, Operation
-    from streamchisq.sources.live.feed import Feed
-    from streamchisq.sources.quality import Channels
 
 STDIN = "-"
 TIMEOUT = 10.0
@@ -81,8 +79,8 @@ def live_daemon(args: argparse.Namespace) -> Daemon:
     from streamchisq.service.live.daemon import Daemon
 
     operation = _operation(args)
-    channels = quality.read_channels(args, _strain_channels(args))
-    feeds = [_feed(args, channels, ifo, operation.timeout) for ifo in channels]
+    channels = quality.read_channels(args, strain_channels(args))
+    feeds = [feed(args, channels, ifo, operation.timeout) for ifo in channels]
     out = args.output or Path(f"streamchisq-{''.join(channels)}-live")
     job = dataclasses.replace(inputs.read_job(args, list(channels), out), channels=channels)
     return Daemon(job, feeds, operation)
@@ -126,58 +124,3 @@ def _operation(args: argparse.Namespace) -> Operation:
         retain_ns=None if days is None else max(round(days * 86400), 1) * NS,
         http=None if args.http is None else parse_address(args.http),
     )
-
-
-def _strain_channels(args: argparse.Namespace) -> dict[str, str]:
-    """Return each detector's strain channel, which is empty if the source has no names."""
-    if args.strain:
-        needs = {"--ifo": args.ifo, "--sample-rate": args.sample_rate}
-        needs["--first-sample"] = args.first_sample
-        if missing := [option for option, value in needs.items() if value is None]:
-            raise InputError(f"raw samples on standard input need {' and '.join(missing)}")
-        return {checked_detector("--ifo", args.ifo): ""}
-    if args.simulate:
-        return dict.fromkeys(
-            sorted(checked_detector("--simulate", ifo) for ifo in args.simulate), ""
-        )
-    names: dict[str, str] = {}
-    for name in sorted(set(args.channel)):
-        if (ifo := of_channel(name)) is None:
-            raise InputError(f"--channel {name} must start with its detector, as in H1:{name}")
-        if names.setdefault(ifo, name) != name:
-            raise InputError(f"--channel gives {ifo} both {names[ifo]} and {name}")
-    if not names:
-        raise InputError("give each detector's strain, as in --channel H1:GDS-CALIB_STRAIN")
-    return names
-
-
-def _feed(
-    args: argparse.Namespace, channels: dict[str, Channels], ifo: str, timeout: float
-) -> Feed:
-    if args.watch:
-        from streamchisq.sources.live.folder import FolderFeed
-
-        pairs = options.by_detector("--watch", args.watch, list(channels))
-        if not (folders := [Path(path).expanduser() for name, path in pairs if name == ifo]):
-            raise InputError(f"{ifo} has no folder; add --watch {ifo}:DIR")
-        return FolderFeed(channels[ifo], folders, timeout)
-    if args.arrakis:
-        from streamchisq.sources.live.arrakis import arrakis_feed
-
-        return arrakis_feed(args.arrakis, channels[ifo])
-    if args.simulate:
-        from streamchisq.sources.live.simulated import simulated_feed
-
-        return simulated_feed(ifo)
-    return _standard_input(args, ifo)
-
-
-def _standard_input(args: argparse.Namespace, ifo: str) -> Feed:
-    from streamchisq.model.strain import checked_rate
-    from streamchisq.sources.live.pipe import pipe_feed
-
-    if sys.stdin is None or sys.stdin.isatty():
-        raise InputError("STRAIN - reads raw samples, so standard input must be a pipe or a file")
-    rate = checked_rate(args.sample_rate)
-    start = ns_to_sample(parse_time(args.first_sample), rate)
-    return pipe_feed(sys.stdin.fileno(), ifo, start, rate, args.sample_type or "float64")

@@ -6,7 +6,7 @@ import argparse
 import heapq
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-IFOS = ("H1", "L1")
-EVENT_SECONDS = 30  # a simulation has a chirp and a glitch in each stretch this long
 
 Streams = dict[str, Iterable["StrainBlock"]]
 
@@ -90,6 +88,7 @@ def _from_files(args: argparse.Namespace) -> Streams:
 def _simulated(args: argparse.Namespace) -> tuple[Streams, float | None]:
     """Return the streams, and by `time.time` their start if it is the present."""
     from streamchisq.sources.live.wall_clock import gps_now_ns
+    from streamchisq.sources.simulation.eventful import IFOS, eventful_strain
 
     unused = ["channel", "ifo", "first_sample", "sample_rate"]
     for name in [*unused, "state_channel", "state_mask", "dq_channel", "dq_mask"]:
@@ -99,26 +98,5 @@ def _simulated(args: argparse.Namespace) -> tuple[Streams, float | None]:
     span = Span((start or now) // NS * NS, min(end, LAST_LAL_SECOND * NS))
     if span.seconds <= 0:
         raise InputError(f"the simulation would start at GPS {span.start_ns // NS}, after its end")
-    streams: Streams = {ifo: _simulation(ifo, span, args.seed) for ifo in IFOS}
+    streams: Streams = {ifo: eventful_strain(ifo, span, args.seed) for ifo in IFOS}
     return streams, None if start else time.time() - now % NS / NS
-
-
-def _simulation(ifo: str, span: Span, seed: int) -> Iterator[StrainBlock]:
-    import numpy as np
-
-    from streamchisq.sources.simulation import population
-    from streamchisq.sources.simulation.design import design_spectrum
-    from streamchisq.sources.simulation.noise import Noise
-    from streamchisq.sources.simulation.stream import simulate
-
-    spectra = {name: design_spectrum(name) for name in IFOS}
-    noise, step = Noise(ifo, spectra[ifo], seed=seed), EVENT_SECONDS * NS
-    for start in range(span.start_ns, span.end_ns, step):
-        rng = np.random.default_rng([seed, start // NS])  # the same for every detector
-        chirp = population.random_chirp(rng, start + round(0.81 * step), spectra, noise.rate)
-        glitch = population.random_glitch(rng, start + round(0.21 * step), spectra, noise.rate)
-        if ifo == IFOS[0]:
-            one = chirp.injection
-            masses, end = f"{one.mass1:.1f} + {one.mass2:.1f}", one.end_time_ns / NS
-            log.info("a chirp of %s solar masses will end at GPS %.1f", masses, end)
-        yield from simulate([noise], Span(start, min(start + step, span.end_ns)), [chirp, glitch])

@@ -117,10 +117,9 @@ def _transients(
 
 
 def _from_file(path: Path, span: Span) -> list[Chirp]:
-    from streamchisq.formats.injections import read_injections
-    from streamchisq.sources.simulation.chirps import Chirp
+    from streamchisq.sources.simulation.chirps import read_chirps
 
-    given = [Chirp(injection) for injection in read_injections(path)]
+    given = read_chirps(path)
     inside = [chirp for chirp in given if chirp.span.meets(span)]
     if not inside:
         raise InputError(
@@ -133,11 +132,12 @@ def _from_file(path: Path, span: Span) -> list[Chirp]:
 
 
 def _write_strain(args: argparse.Namespace, blocks: Iterable[StrainBlock], span: Span) -> None:
-    from tqdm import tqdm
-
     from streamchisq.outputs.simulated import write_strain
+    from streamchisq.service.progress import progress_bar
 
-    with tqdm(total=args.duration, unit="s", disable=None, leave=False) as progress:
+    reached = span.start_ns
+    with progress_bar("simulating", span.seconds, "s") as add:
         for block in blocks:
             write_strain(args.output / "strain", block, args.format)
-            progress.update(max(0, (block.span.end_ns - span.start_ns) // NS - progress.n))
+            add(max(block.span.end_ns - reached, 0) / NS)
+            reached = max(reached, block.span.end_ns)

@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--threshold",
         choices=RULES,
-        default="noncentral",
+        default=defaults.threshold,
         help="the exact inverse of the non-central distribution, the mean plus 4.9 sigma, "
         "the approximation in the paper's footnote, or 5 P + 0.15 SNR^2 (default: %(default)s)",
     )

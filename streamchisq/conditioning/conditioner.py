@@ -14,8 +14,8 @@ from streamchisq.conditioning.ledger import Ledger
 from streamchisq.conditioning.prediction import Predictor
 from streamchisq.conditioning.psd import PsdTracker
 from streamchisq.conditioning.resample import Resampler, Second
-from streamchisq.conditioning.ring import runs
 from streamchisq.conditioning.whitener import GATE_BEFORE, Whitener
+from streamchisq.model.arrays import runs
 from streamchisq.model.clock import Span, ns_to_sample
 from streamchisq.model.grid import BLOCK_START, FREQUENCIES, RATE
 from streamchisq.model.report import Report, Skipped

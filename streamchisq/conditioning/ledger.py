@@ -7,7 +7,8 @@ import numpy as np
 
 from streamchisq.conditioning.notes import Notes
 from streamchisq.conditioning.resample import Second
-from streamchisq.conditioning.ring import Ring, runs
+from streamchisq.conditioning.ring import Ring
+from streamchisq.model.arrays import runs
 from streamchisq.model.clock import Span, format_gps, sample_to_ns
 from streamchisq.model.grid import RATE
 from streamchisq.model.report import NO_DATA, NO_PSD, Report, Skipped

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamchisq.conditioning.resample import Second
-from streamchisq.conditioning.ring import Ring, runs
-from streamchisq.model.arrays import Array, Floats
+from streamchisq.conditioning.ring import Ring
+from streamchisq.model.arrays import Array, Floats, runs
 from streamchisq.model.grid import RATE
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.runtime.fftw import rfft

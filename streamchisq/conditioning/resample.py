@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamchisq.conditioning.ring import runs
-from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.arrays import Array, Floats, runs
 from streamchisq.model.clock import format_gps, sample_to_ns
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import F_HIGH, RATE

@@ -33,12 +33,3 @@ class Ring:
         first = start % size
         last = first + stop - start
         return slice(first, min(last, size)), slice(0, max(last - size, 0))
-
-
-def runs(mask: Array, offset: int = 0) -> list[tuple[int, int]]:
-    """List the start and stop of each stretch of true values, counted from ``offset``."""
-    count = np.count_nonzero(mask)
-    if count in (0, len(mask)):
-        return [(offset, offset + len(mask))] if count else []
-    edges = (np.flatnonzero(np.diff(mask, prepend=False, append=False)) + offset).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -8,8 +8,8 @@ import numpy as np
 
 from streamchisq.conditioning.prediction import ORDER, Predictor
 from streamchisq.conditioning.resample import Second
-from streamchisq.conditioning.ring import Ring, runs
-from streamchisq.model.arrays import Floats
+from streamchisq.conditioning.ring import Ring
+from streamchisq.model.arrays import Floats, runs
 from streamchisq.model.grid import RATE
 
 GATE_BEFORE, GATE_AFTER = RATE // 8, RATE // 4

@@ -17,7 +17,7 @@ from streamchisq.model.arrays import Array, Complexes, Floats, opaque
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError, choose
-from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, FREQUENCIES
+from streamchisq.model.grid import BAND, BIN_EDGES, BINS
 from streamchisq.model.report import TRIGGER
 from streamchisq.model.settings import Settings
 from streamchisq.stats.band_rules import BAND_RULES
@@ -117,20 +117,20 @@ class FilterBank:
     def measure(self, frame: Frame, template_id: int, time_ns: int) -> Measurement:
         """Measure a template at any time in a window's second or block, peak or not."""
         row = int(np.flatnonzero(self.filters.template_id == template_id)[0])
-        group = int(np.searchsorted(self.filters.group_start, row, "right")) - 1
         work, time = self.scratch[0][0], (time_ns - frame.second * NS) / NS
-        z, chisq, bands, norm = measure(
-            self.filters, group, row, frame, time, self.cuts.bands[row], work
+        reference = self.filters.reference_of(row)
+        z, chisq, bands, norm, sigmasq = measure(
+            self.filters, reference, row, frame, time, self.cuts.bands[row], work
         )
-        turns = FREQUENCIES[:BAND_BINS] * (time - SERIES_START)
+        turns = BAND * (time - SERIES_START)
         shifted = (work.product[0] + 1j * work.product[1]) * np.exp(2j * np.pi * turns)
         return Measurement(
             z,
             chisq,
             work.band_snrs[:bands].copy(),
             work.shares[:bands].copy(),
-            np.maximum(work.edges[: bands + 1] - 0.5, 0) * BIN_WIDTH,
-            2 * (norm * self.filters.amplitude[row]) ** 2 / frame.unit,
+            np.maximum(BIN_EDGES[work.edges[: bands + 1]], 0),
+            sigmasq,
             np.fft.ifft(shifted, BINS, norm="forward")[_AROUND] / (norm or np.inf),
         )
 

@@ -4,10 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamchisq.model.arrays import Array
-from streamchisq.model.grid import BAND_BINS, FREQUENCIES
-from streamchisq.templates.layout import TILT
-
-_TYPICAL = (TILT / (1 + (40 / np.maximum(FREQUENCIES, 1)) ** 4))[:BAND_BINS]
+from streamchisq.templates.layout import TYPICAL_CHIRP
 
 
 def planar(values: Array) -> Array:
@@ -21,7 +18,7 @@ def fit_taps(first_bin: int, size: int, taps: int, times: ArrayLike) -> Array:
     ``times`` count samples from the first tap. The series is sampled no faster than its band is
     wide, so the fit is made best where chirps are loudest.
     """
-    weight = _TYPICAL[first_bin : first_bin + size]
+    weight = TYPICAL_CHIRP[first_bin : first_bin + size]
     turns = 2j * np.pi * np.arange(len(weight)) / size
     design, wanted = (
         (weight * np.exp(np.multiply.outer(at, turns))).T for at in (np.arange(taps), times)

@@ -103,20 +103,31 @@ def _report(
             trigger.template_duration = filters.duration[row]
             trigger.snr, trigger.coa_phase = snr, math.atan2(z.imag, z.real)
             trigger.chisq, trigger.chisq_dof = chisq, 2 * bands - 2
-            trigger.sigmasq = 2 * sigmasq * filters.amplitude[row] ** 2 / frame.unit
+            trigger.sigmasq = _at_one_mpc(sigmasq, filters, row, frame)
             count += 1
     return count
 
 
+@step
+def _at_one_mpc(sigmasq: float, filters: Filters, row: int, frame: Frame) -> float:
+    """Undo the scaling of the template and of the weights."""
+    return 2 * sigmasq * filters.amplitude[row] ** 2 / frame.unit
+
+
 @kernel
 def measure(
-    filters: Filters, group: int, row: int, frame: Frame, time: float, wanted: int, work: Workspace
-) -> tuple[complex, float, int, float]:
-    """Return z, χ², the number of bands and the norm at a time after the window's second.
+    filters: Filters,
+    reference: int,
+    row: int,
+    frame: Frame,
+    time: float,
+    wanted: int,
+    work: Workspace,
+) -> tuple[complex, float, int, float, float]:
+    """Return z, χ², the number of bands, the norm and σ² at a time after the window's second.
 
     The bands and the product are left in the workspace.
     """
-    reference = filters.group_reference[group]
     dechirp(filters, reference, frame, work)
     weigh(filters, reference, frame, work)
     multiply(filters, row, work)
@@ -124,6 +135,6 @@ def measure(
     cut_holes(filters, reference, row, frame, time, work)
     bands, sigmasq = split_bands(wanted, work)
     if not bands:
-        return 0j, 0.0, 0, 0.0
+        return 0j, 0.0, 0, 0.0, 0.0
     z, chisq = band_snrs((time - SERIES_START) * SAMPLES, bands, sigmasq, work)
-    return z, chisq, bands, math.sqrt(sigmasq)
+    return z, chisq, bands, math.sqrt(sigmasq), _at_one_mpc(sigmasq, filters, row, frame)

@@ -1,4 +1,4 @@
-"""Short names for the array types in signatures, and quick copies of records."""
+"""Names for the array types in signatures, and what NumPy lacks for records and masks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,3 +25,12 @@ def join(parts: Sequence[Array]) -> Array:
 def opaque(records: Array) -> Array:
     """Hide the fields: NumPy copies whole records many times faster than field by field."""
     return records.view((np.void, records.itemsize))
+
+
+def runs(mask: Array, offset: int = 0) -> list[tuple[int, int]]:
+    """List the start and stop of each stretch of true values, counted from ``offset``."""
+    count = np.count_nonzero(mask)
+    if count in (0, len(mask)):
+        return [(offset, offset + len(mask))] if count else []
+    edges = (np.flatnonzero(np.diff(mask, prepend=False, append=False)) + offset).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

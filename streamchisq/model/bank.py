@@ -1,7 +1,7 @@
 """A bank of aligned-spin templates."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from streamchisq.model.samples import Samples
 MAX_TEMPLATES = 10_000_000
 MIN_MASS, MAX_MASS = 0.05, 10_000.0
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
+
+Mass = TypeVar("Mass", float, Floats)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -89,6 +91,11 @@ class Bank:
 
     def __len__(self) -> int:
         return len(self.mass1)
+
+
+def chirp_mass(mass1: Mass, mass2: Mass) -> Mass:
+    """Return the mass that sets how fast an inspiral sweeps."""
+    return (mass1 * mass2) ** 0.6 / (mass1 + mass2) ** 0.2
 
 
 def _column(name: str, values: ArrayLike, kind: type, rows: int) -> Array:

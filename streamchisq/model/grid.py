@@ -12,6 +12,8 @@ F_HIGH = 960.0
 BAND_BINS = 1920
 """The bins under ``F_HIGH``."""
 FREQUENCIES = np.arange(BINS) * BIN_WIDTH
+BAND = FREQUENCIES[:BAND_BINS]
+BIN_EDGES = (np.arange(BAND_BINS + 1) - 0.5) * BIN_WIDTH
 
 # The engine works on one window a second. Its times count from the window's GPS second.
 FRAME_START = -0.375

@@ -45,7 +45,7 @@ def _setup(store: StoreReader) -> Iterator[str]:
     given = [f"{name} {value}" for name, value in store.settings.items() if value is not None]
     yield f"settings: {', '.join(given)}"
     if store.fixed_spectra:
-        yield f"fixed spectrum: {', '.join(store.fixed_spectra) or 'every detector'}"
+        yield f"fixed spectrum: {', '.join(store.fixed_spectra)}"
     for name, count in store.inputs.items():
         yield f"given {name}: {count:,}"
     if store.starts:

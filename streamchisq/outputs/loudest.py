@@ -1,19 +1,18 @@
-"""Clustering and ranking a store's triggers, in bounded memory."""
+"""A store's events in order of time or of loudness, in bounded memory."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from streamchisq.model.arrays import Array, join, take
 from streamchisq.model.clock import NS
-from streamchisq.model.errors import InputError
+from streamchisq.model.errors import choose
+from streamchisq.outputs.clustering import Rank, cluster, loudness_of
 from streamchisq.outputs.rows import merge_in_time
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import EVERYTHING, Selection
-
-Rank = str | Callable[[Array], Array]
-"""A column's name, or a function from rows to one number each. Larger is louder."""
+from streamchisq.stats.ranking import RANKINGS
 
 PAGE_ROWS = 1 << 19
 _STORED = ("snr", "newsnr")  # the rankings that are columns, with a maximum for each blob
@@ -38,11 +37,8 @@ def named_rank(name: str) -> Rank:
     """Return the rank for a name in ``RANKINGS``, such as a run's ``ranking`` setting."""
     if name in _STORED:
         return name
-    from streamchisq.stats.ranking import RANKINGS
-
-    if name not in RANKINGS:
-        raise InputError(f"there is no ranking {name!r}; choose from {', '.join(RANKINGS)}")
-    return lambda rows: RANKINGS[name](rows["snr"], rows["chisq"], np.maximum(rows["chisq_dof"], 1))
+    rule = choose("ranking", name, RANKINGS)
+    return lambda rows: rule(rows["snr"], rows["chisq"], np.maximum(rows["chisq_dof"], 1))
 
 
 def by_time(
@@ -52,7 +48,7 @@ def by_time(
     if not window_ns:
         return store.triggers(selection)
     return merge_in_time(
-        _cluster(store.triggers(replace(selection, ifos=[ifo])), rank, window_ns)
+        cluster(store.triggers(replace(selection, ifos=[ifo])), rank, window_ns)
         for ifo in store.ifos(selection)
     )
 
@@ -73,11 +69,6 @@ def by_loudness(
         rows, after = _page(store.no_rows(), events, rank, size, after)
         yield rows
         left = left - size if len(rows) == size else 0
-
-
-def _loudness(rows: Array, rank: Rank) -> Array:
-    values = rows[rank] if isinstance(rank, str) else rank(rows)
-    return np.fmax(np.asarray(values, float), -np.inf)
 
 
 def _raise_floor(
@@ -106,7 +97,7 @@ def _page(
     parts = [(best, np.empty(0), np.empty(0, int))]
     seen, held, worst = 0, 0, np.inf
     for rows in chunks:
-        keys, places = -_loudness(rows, rank), np.arange(seen, seen + len(rows))
+        keys, places = -loudness_of(rows, rank), np.arange(seen, seen + len(rows))
         keep = ((keys > after[0]) | ((keys == after[0]) & (places > after[1]))) & (keys <= worst)
         parts.append((take(rows, keep), keys[keep], places[keep]))
         seen, held = seen + len(rows), held + int(keep.sum())
@@ -123,32 +114,3 @@ def _best(parts: list[tuple[Array, Array, Array]], size: int) -> tuple[Array, Ar
     all_keys = np.concatenate(keys)
     order = np.argsort(all_keys, kind="stable")[:size]
     return take(join(rows), order), all_keys[order], np.concatenate(places)[order]
-
-
-def _cluster(chunks: Iterator[Array], rank: Rank, window_ns: int) -> Iterator[Array]:
-    """Keep one detector's events. A trigger is judged once the window after it has been read."""
-    rows, judged = next(chunks, None), 0
-    while rows is not None:
-        following, times = next(chunks, None), rows["end_time_ns"]
-        horizon = times[-1] + 1 if following is None else following["end_time_ns"][0] - window_ns
-        ready = int(np.searchsorted(times, horizon))
-        peaks = _peaks(np.ascontiguousarray(times), _loudness(rows, rank), window_ns)
-        peaks = peaks[(peaks >= judged) & (peaks < ready)]
-        if len(peaks):
-            yield take(rows, peaks)
-        spent = int(np.searchsorted(times, horizon - window_ns))
-        rows = None if following is None else join([rows[spent:], following])
-        judged = ready - spent
-
-
-def _peaks(times: Array, loudness: Array, window_ns: int) -> Array:
-    """Return the indices that are the first maximum within the window on both sides."""
-    # Only the loudest of each slot, one window long, can be a peak.
-    starts = np.flatnonzero(np.diff(times // window_ns, prepend=times[0] // window_ns - 1))
-    tops = np.repeat(np.maximum.reduceat(loudness, starts), np.diff(starts, append=len(times)))
-    at_top = np.flatnonzero(loudness == tops)
-    hopeful = at_top[np.searchsorted(at_top, starts)]
-    lows = np.searchsorted(times, times[hopeful] - window_ns)
-    highs = np.searchsorted(times, times[hopeful] + window_ns, side="right")
-    winners = [low + loudness[low:high].argmax() for low, high in zip(lows, highs, strict=True)]
-    return hopeful[hopeful == winners]

@@ -1,1 +1,1 @@
-"""Compiling kernels, and keeping on disk what is slow to make."""
+"""Numba, FFTW and LAL at run time, and keeping on disk what is slow to make."""

@@ -1,4 +1,4 @@
-"""Signals that a run adds to its strain, and whether it found them."""
+"""Whether a run found the signals that it added to its strain."""
 
 from __future__ import annotations
 
@@ -7,10 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.formats.injections import read_injections
-from streamchisq.formats.opening import PathLike, reading
 from streamchisq.model.clock import NS, Span
-from streamchisq.model.errors import InputError
 from streamchisq.model.grid import RATE
 from streamchisq.outputs import recovery
 from streamchisq.outputs.recovery import Recovery
@@ -27,23 +24,6 @@ FALSE_FIND = 1e-3
 """At most about this share of injections with no strength at all are found in Gaussian noise."""
 
 _TRIALS_A_SECOND = 1000  # Rice's sqrt(2π) ρ σ_f, at an SNR of 6 and a bandwidth of 65 Hz
-
-
-def read_chirps(path: PathLike, f_low: float) -> list[Chirp]:
-    """Read injections, and try each waveform model once so that a bad one is refused now."""
-    from streamchisq.sources.simulation.chirps import Chirp
-
-    chirps = []
-    with reading(path):
-        for number, injection in enumerate(read_injections(path)):
-            try:
-                chirps.append(Chirp(injection, f_low))
-            except InputError as error:
-                raise InputError(f"injection {number}: {error}") from None
-        longest_first = sorted(chirps, key=lambda chirp: -chirp.span.seconds)
-        for shortest in {chirp.injection.approximant: chirp for chirp in longest_first}.values():
-            shortest.strain("H1", RATE)
-    return chirps
 
 
 def least_snr(templates: int) -> float:

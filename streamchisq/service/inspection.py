@@ -13,7 +13,14 @@ from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.clock import NS, Span, format_gps
 from streamchisq.model.errors import InputError
-from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BLOCK_START, FREQUENCIES, RATE
+from streamchisq.model.grid import (
+    BAND,
+    BAND_BINS,
+    BIN_EDGES,
+    BIN_WIDTH,
+    BLOCK_START,
+    RATE,
+)
 from streamchisq.model.inspection import Backdrop, BandSeries, Inspection
 from streamchisq.service.job import Job
 from streamchisq.service.readying import ready_bank
@@ -32,8 +39,6 @@ NEAR = 0.05
 
 _TIMES = np.arange(-RATE // 8, RATE // 8 + 1) / RATE
 _LENGTH = round(RATE / BIN_WIDTH)
-_BAND = FREQUENCIES[:BAND_BINS]
-_BIN_EDGES = (np.arange(BAND_BINS + 1) - 0.5) * BIN_WIDTH
 _FLAT = 1e-4  # an SNR that is lower than the peak's by this share is as good
 _IN_HOLE = 1e-8  # stands for no weight: the library would leave such a frequency out of z too
 
@@ -78,11 +83,10 @@ class _Trigger:
         (row,) = filters.rows_of(np.array([template.template_id]))
         if row < 0:
             raise InputError(f"template {template.template_id} has no power in the band")
-        group = np.searchsorted(filters.group_start, row, "right") - 1
-        self.reference = filters.reference_delay[filters.group_reference[group]].astype(float)
+        self.reference = filters.reference_delay[filters.reference_of(row)].astype(float)
         extra = np.interp(filters.node_of_bin, np.arange(NODES), filters.extra_delay[row])
         self.delay = self.reference + extra
-        self.residual = binned(template) * self._dechirp(_BAND)
+        self.residual = binned(template) * self._dechirp(BAND)
 
     def in_scene(self, scene: Scene, time_ns: int) -> Inspection | None:
         """Find the peak in a window's block, or return None if no strain lies on its track."""
@@ -96,7 +100,7 @@ class _Trigger:
         matched, strain = self._filter(piece, weights * self._present(frame, time))
         test = Discriminator(matched, edges)
         snrs = test.band_snr(strain, time - SERIES_START + _TIMES)
-        low, high = _BAND[(weights > 0) & (self.residual != 0)][[0, -1]]
+        low, high = BAND[(weights > 0) & (self.residual != 0)][[0, -1]]
         edges = np.array([low, *edges[1:-1], high])
         return Inspection(
             self.ifo,
@@ -119,7 +123,7 @@ class _Trigger:
     def _dechirp(self, frequencies: Array) -> Complexes:
         """Return the all-pass filter that takes out the delay of the template's reference."""
         fine = np.arange(0, RATE / 2 + 1, BIN_WIDTH / 256)
-        turns = np.cumsum(np.interp(fine, _BIN_EDGES, self.reference)) * fine[1]
+        turns = np.cumsum(np.interp(fine, BIN_EDGES, self.reference)) * fine[1]
         return np.exp(-2j * np.pi * np.interp(frequencies, fine, turns))
 
     def _piece(self, scene: Scene) -> Complexes:
@@ -149,14 +153,14 @@ class _Trigger:
 
     def _backdrop(self, scene: Scene, time: float, weights: Floats, edges: Floats) -> Backdrop:
         size = 2 * len(scene.overwhitened)
-        weight = np.interp(np.fft.rfftfreq(size, 1 / RATE), _BAND, weights, right=0)
+        weight = np.interp(np.fft.rfftfreq(size, 1 / RATE), BAND, weights, right=0)
         asd = np.where(weight > 1e-4 * weights.max(), weight, np.inf) ** -0.5
         white = np.fft.irfft(np.fft.rfft(scene.overwhitened, size) * asd) * np.sqrt(2 / RATE)
-        inside = (edges[0] <= _BIN_EDGES) & (edges[-1] >= _BIN_EDGES)
+        inside = (edges[0] <= BIN_EDGES) & (edges[-1] >= BIN_EDGES)
         return Backdrop(
             white[: size // 2],
             (scene.start - scene.frame.second * RATE) / RATE - time,
             scene.frame.holes + np.array([SETTLE_BEFORE, -SETTLE_AFTER]) - time,
-            _BIN_EDGES[inside],
+            BIN_EDGES[inside],
             -self.delay[inside],
         )

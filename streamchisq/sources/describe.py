@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from streamchisq.formats import describe as small
-from streamchisq.formats.describe import Description, describe_spans
+from streamchisq.formats.describe import Description, describe_as, describe_spans
+from streamchisq.formats.kinds import head_table, kind_of
 from streamchisq.formats.opening import PathLike, container, listing, reading
 from streamchisq.formats.table import NoRowsError
 from streamchisq.model.clock import merge_spans
@@ -21,12 +21,12 @@ _MOST_CHANNELS = 8  # of strain, each read for its rate
 def describe(path: PathLike) -> Description:
     """Tell a file's kind by its contents, and sum it up. A folder is taken as strain.
 
-    The kind is "strain", or one of those of `streamchisq.formats.describe.kind_of`.
+    The kind is "strain", or one of those of `streamchisq.formats.kinds.kind_of`.
     """
     if Path(path).is_dir():
         return Description("strain", _folder(path))
-    if kind := small.kind_of(path):
-        return small.describe_as(path, kind)
+    if kind := kind_of(path):
+        return describe_as(path, kind)
     with reading(path):
         try:
             tracks = file_tracks(path, Hints(), optional=True)
@@ -41,7 +41,7 @@ def describe(path: PathLike) -> Description:
 def _lack_of_rows(path: PathLike) -> str:
     try:
         if container(path) == "text":
-            small.head_table(path)
+            head_table(path)
     except NoRowsError as error:
         return f": it {error}"
     return ""

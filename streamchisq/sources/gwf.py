@@ -17,6 +17,7 @@ from streamchisq.formats import detectors
 from streamchisq.formats.opening import PathLike, listing, reading
 from streamchisq.model.clock import NS, Span, merge_spans
 from streamchisq.model.errors import InputError
+from streamchisq.runtime.lal_messages import quiet_lal
 from streamchisq.sources import gwf_checks, gwf_long
 from streamchisq.sources.series import Series, Track
 
@@ -146,15 +147,11 @@ def tracks(path: PathLike) -> list[Track]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Keep XLAL's messages off the terminal, and make input errors of its failures."""
-    with _LOCK:
-        level = lal.GetDebugLevel()
-        lal.ClobberDebugLevel(level & ~(lal.LALERROR | lal.LALWARNING))
+    with _LOCK, quiet_lal():
         try:
             yield
         except RuntimeError as error:
             raise InputError(f"the frame library cannot read it ({error})") from None
-        finally:
-            lal.ClobberDebugLevel(level)
 
 
 def _channels(alias: str) -> list[str]:

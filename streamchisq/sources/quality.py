@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamchisq.conditioning.ring import runs
+from streamchisq.model.arrays import runs
 from streamchisq.model.clock import Span, merge_spans, ns_to_sample
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamchisq.model.arrays import Array, Floats
-from streamchisq.model.grid import BAND_BINS, FREQUENCIES
+from streamchisq.model.grid import BAND, BAND_BINS, FREQUENCIES
 from streamchisq.runtime.lanes import LANES
 
 TILT = (np.maximum(FREQUENCIES, 1) / 100) ** (-7 / 6)
@@ -42,6 +42,10 @@ GROUP_ROWS = 32 * LANES
 def typical_whitening(frequencies: Array) -> Floats:
     """Return roughly 1 / ASD, for judging a template before any noise is known."""
     return 1 / (1 + (40 / np.maximum(frequencies, 1)) ** 3)
+
+
+TYPICAL_CHIRP = TILT[:BAND_BINS] * typical_whitening(BAND)
+"""The amplitude of a whitened inspiral in each bin."""
 
 
 class Filters(NamedTuple):
@@ -80,6 +84,10 @@ class Filters(NamedTuple):
     def reach(self) -> float:
         """How many seconds of past strain the filters read."""
         return float(self.tile_piece.max()) / 2 + 2
+
+    def reference_of(self, row: int) -> int:
+        """Return the number of a row's reference."""
+        return int(self.group_reference[np.searchsorted(self.group_start, row, "right") - 1])
 
     def rows_of(self, template_ids: Array) -> Array:
         """Find templates' rows, with -1 for those that were skipped."""

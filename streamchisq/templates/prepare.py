@@ -9,7 +9,7 @@ import numpy as np
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
-from streamchisq.model.grid import BAND_BINS, BIN_WIDTH
+from streamchisq.model.grid import BIN_EDGES
 from streamchisq.model.settings import Settings
 from streamchisq.runtime.lanes import LANES, aligned_zeros
 from streamchisq.templates.layout import GROUP_ROWS, NODES, Filters
@@ -49,11 +49,10 @@ def prepare(bank: Bank, settings: Settings, jobs: int, progress: Callable[[float
         references[groups[group][0]] = reference
         _place(arrays, rows, starts, group)
         progress((1 - _TRACK_SHARE) * len(groups[group][1]) / len(bank))
-    edges = (np.arange(BAND_BINS + 1) - 0.5) * BIN_WIDTH
     return Filters(
         group_start=starts,
         group_reference=np.array([number for number, _ in groups]),
-        node_of_bin=np.interp(edges, nodes, np.linspace(0, NODES - 1.001, NODES)).astype("f4"),
+        node_of_bin=np.interp(BIN_EDGES, nodes, np.linspace(0, NODES - 1.001, NODES)).astype("f4"),
         **_joined(list(references.values())),
         **arrays,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamchisq.model.arrays import Array, Complexes, Floats
-from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, F_HIGH, LEAD
+from streamchisq.model.grid import BAND_BINS, BIN_EDGES, BIN_WIDTH, BINS, F_HIGH, LEAD
 from streamchisq.runtime.lanes import LANES
 from streamchisq.templates.layout import TILE_SCALE
 from streamchisq.templates.tracks import Track
@@ -36,7 +36,7 @@ def build_reference(track: Track, f_start: float) -> Reference:
     def delay(frequencies: Floats) -> Floats:
         return track(np.maximum(frequencies, f_flat))
 
-    edges = delay((np.arange(BAND_BINS + 1) - 0.5) * BIN_WIDTH)
+    edges = delay(BIN_EDGES)
     span = 1.05 * max(edges.max(), 0) + 8
     seconds = 16 * math.ceil(span / 16)
     frequencies = np.arange(seconds * _RATE) / seconds

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamchisq.model.arrays import Array, Complexes, Floats
-from streamchisq.model.grid import BAND_BINS, BIN_WIDTH, BINS, FREQUENCIES, LEAD
+from streamchisq.model.grid import BAND, BAND_BINS, BIN_WIDTH, BINS, LEAD
 from streamchisq.runtime.lanes import LANES
 from streamchisq.templates.layout import (
     CELL_EDGES,
@@ -15,14 +15,12 @@ from streamchisq.templates.layout import (
     SCREEN_BINS,
     SCREEN_FIRST,
     TILT,
-    typical_whitening,
+    TYPICAL_CHIRP,
 )
 from streamchisq.templates.tracks import Track, off_track
 from streamchisq.templates.waveforms import Template
 
 _MOST_STRAY = 0.1  # the share of a template's power that may lie outside its second
-_BAND = FREQUENCIES[:BAND_BINS]
-_TYPICAL = (TILT[:BAND_BINS] * typical_whitening(_BAND)).astype(np.float32)
 
 
 def build_rows(
@@ -65,16 +63,16 @@ def build_rows(
 
 def binned(waveform: Template) -> Complexes:
     """Sample h(f) on the bins. A bin that the template's start or end cuts counts in part."""
-    inside = np.minimum(_BAND - waveform.f_start, waveform.f_end - _BAND)
+    inside = np.minimum(BAND - waveform.f_start, waveform.f_end - BAND)
     share = np.clip(inside / BIN_WIDTH + 0.5, 0, 1)
     values = np.zeros(BAND_BINS, complex)
-    values[share > 0] = waveform.uncut(_BAND[share > 0])
+    values[share > 0] = waveform.uncut(BAND[share > 0])
     return values * share
 
 
 def _check_short(spectra: Array, template_id: Array) -> None:
     """Refuse a template that does not fit in a second: its SNRs would be wrong."""
-    power = np.abs(np.fft.ifft(spectra * _TYPICAL, BINS)) ** 2
+    power = np.abs(np.fft.ifft(spectra * TYPICAL_CHIRP.astype(np.float32), BINS)) ** 2
     after = round((1 - LEAD) * BINS / 2)
     stray = power[:, after : after + BINS // 2].sum(axis=1) / power.sum(axis=1)
     if stray.max() > _MOST_STRAY:

@@ -1,7 +1,5 @@
 """Aligned-spin waveforms from LALSimulation, at any frequencies."""
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import lal
@@ -9,9 +7,10 @@ import lalsimulation
 import numpy as np
 
 from streamchisq.model.arrays import Complexes, Floats
-from streamchisq.model.bank import Bank
+from streamchisq.model.bank import Bank, chirp_mass
 from streamchisq.model.errors import InputError
 from streamchisq.model.settings import Settings
+from streamchisq.runtime.lal_messages import quiet_lal
 from streamchisq.templates.sampled import SampledWaveform
 
 _ALIASES = {"SPAtmplt": "TaylorF2"}
@@ -39,10 +38,8 @@ class Waveform:
     @property
     def rough_duration(self) -> float:
         """The time from ``f_start`` to merger, in seconds, at Newtonian order."""
-        chirp_mass = (self.mass1 * self.mass2) ** 0.6 / (self.mass1 + self.mass2) ** 0.2
-        return (
-            5 / 256 * (chirp_mass * lal.MTSUN_SI) ** (-5 / 3) * (np.pi * self.f_start) ** (-8 / 3)
-        )
+        seconds = chirp_mass(self.mass1, self.mass2) * lal.MTSUN_SI
+        return 5 / 256 * seconds ** (-5 / 3) * (np.pi * self.f_start) ** (-8 / 3)
 
     def uncut(self, frequencies: Floats) -> Complexes:
         """Return h(f) face-on at 1 Mpc, in PyCBC's conventions, at rising frequencies.
@@ -82,6 +79,11 @@ class Waveform:
 Template = Waveform | SampledWaveform
 
 
+def default_model(mass1: float, mass2: float) -> str:
+    """Name the model for aligned spins: an inspiral alone, if the merger lies above the band."""
+    return "TaylorF2" if mass1 + mass2 < 4 else "IMRPhenomD"
+
+
 def waveform(bank: Bank, settings: Settings, template_id: int) -> Template:
     """Settle the model and the starting frequency of one of a bank's rows."""
     if not 0 <= template_id < len(bank):
@@ -92,7 +94,7 @@ def waveform(bank: Bank, settings: Settings, template_id: int) -> Template:
         return SampledWaveform.of(bank.samples, settings.f_low)
     mass1, mass2 = float(bank.mass1[template_id]), float(bank.mass2[template_id])
     name = settings.approximant or str(bank.approximant[template_id])
-    name = name or ("TaylorF2" if mass1 + mass2 < 4 else "IMRPhenomD")
+    name = name or default_model(mass1, mass2)
     return Waveform(
         template_id,
         mass1,
@@ -102,14 +104,3 @@ def waveform(bank: Bank, settings: Settings, template_id: int) -> Template:
         max(float(bank.f_lower[template_id]), settings.f_low),
         _ALIASES.get(name, name),
     )
-
-
-@contextlib.contextmanager
-def quiet_lal() -> Iterator[None]:
-    """Keep LAL from printing the errors that it also raises."""
-    level = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(0)
-    try:
-        yield
-    finally:
-        lal.ClobberDebugLevel(level)

@@ -82,7 +82,7 @@ class StoreReader:
 
     @cached_property
     def fixed_spectra(self) -> dict[str, Spectrum]:
-        """The fixed spectra by detector. The empty name stands for every detector."""
+        """The fixed spectra by detector."""
         with database.decoding(self._path, "fixed spectrum"):
             return setup.read_fixed_spectra(self.connection)
 
@@ -130,7 +130,7 @@ class StoreReader:
             [ifo, last if at_ns is None else min(int(at_ns), last)],
         )
         if not rows:
-            return self.fixed_spectra.get(ifo, self.fixed_spectra.get(schema.EVERY_DETECTOR))
+            return self.fixed_spectra.get(ifo)
         with database.decoding(self._path, "PSD"):
             return Spectrum(np.frombuffer(rows[0][0], "<f8"), codec.unpack_psd(*rows[0][1:]))
 

@@ -12,7 +12,6 @@ APPLICATION_ID = int.from_bytes(b"SChi")
 FORMAT_VERSION = 1
 
 SEARCHED, SKIPPED, GATE = "searched", "skipped", "gate"
-EVERY_DETECTOR = ""
 
 SCHEMA = f"""
 PRAGMA page_size = 8192;

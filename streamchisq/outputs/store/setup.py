@@ -47,7 +47,7 @@ def read_settings(connection: sqlite3.Connection) -> dict[str, Any]:
 
 
 def read_fixed_spectra(connection: sqlite3.Connection) -> dict[str, Spectrum]:
-    """Return the fixed spectra by detector. The empty name stands for every detector."""
+    """Return the fixed spectra by detector."""
     return {
         ifo: Spectrum(np.frombuffer(frequencies, "<f8"), np.frombuffer(psd, "<f8"))
         for ifo, frequencies, psd in connection.execute(
@@ -113,12 +113,12 @@ def _spectrum_differences(
     elif new and not old:
         yield "a tracked spectrum, not a fixed one"
     elif old.keys() != new.keys():
-        was, now = (", ".join(sorted(names)) or "every detector" for names in (old, new))
+        was, now = (", ".join(sorted(names)) for names in (old, new))
         yield f"a fixed spectrum for {was}, not for {now}"
     else:
         for ifo in old:
             if not _same(old[ifo], new[ifo]):
-                yield f"another fixed spectrum for {ifo or 'every detector'}"
+                yield f"another fixed spectrum for {ifo}"
 
 
 def _same(one: Spectrum, other: Spectrum) -> bool:

@@ -34,9 +34,9 @@ class StoreWriter:
     ----------
     folder
         ``OUT``. One that already holds a store must have been made with the same bank,
-        settings, spectrum and inputs. If nothing was searched in it, new inputs start it afresh.
-    spectrum
-        The fixed spectrum, one for all detectors or one for each; None if it is tracked.
+        settings, spectra and inputs. If nothing was searched in it, new inputs start it afresh.
+    spectra
+        The fixed spectra, by detector.
     inputs
         The segments, gates and injections.
 
@@ -51,12 +51,11 @@ class StoreWriter:
         folder: str | os.PathLike[str],
         bank: Bank,
         settings: Settings,
-        spectrum: Spectrum | Mapping[str, Spectrum] | None = None,
+        spectra: Mapping[str, Spectrum] | None = None,
         inputs: Inputs | None = None,
     ) -> None:
         self.folder = Path(folder)
         self._path = self.folder / schema.DATABASE
-        spectra = {schema.EVERY_DETECTOR: spectrum} if isinstance(spectrum, Spectrum) else spectrum
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file, but the output must be a folder")
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,9 @@ from streamchisq.runtime.cache import source_digest
 from streamchisq.service.cluster.mirror import Mirror, Update, aligned_copy
 from streamchisq.templates.layout import Filters
 
-CODE = source_digest("model/*.py", "runtime/*.py", "engine/*.py", "service/cluster/*.py")
+CODE = source_digest(
+    "model/*.py", "runtime/*.py", "templates/layout.py", "engine/*.py", "service/cluster/*.py"
+)
 """Tells apart two installations of one version, such as from different commits."""
 
 

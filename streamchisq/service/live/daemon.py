@@ -13,11 +13,11 @@ from streamchisq.service.http import Address, serving
 from streamchisq.service.job import Job
 from streamchisq.service.live.deadline import Deadline
 from streamchisq.service.live.detector import Detector
-from streamchisq.service.live.status import WARMING_UP, Status
 from streamchisq.service.live.status_log import StatusLog
 from streamchisq.service.page.routes import page_routes
 from streamchisq.service.pipeline import Listener, Pipeline
 from streamchisq.service.readying import bank_and_crew
+from streamchisq.service.status import WARMING_UP, Status
 from streamchisq.sources.live.feed import Feed
 
 _NAP = 0.1  # seconds; the longest that a time-out or a request to stop goes unnoticed

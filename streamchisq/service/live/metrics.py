@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streamchisq.service.http import Response, Route
-from streamchisq.service.live.status import STATES, Status
+from streamchisq.service.status import STATES, Status
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 _BY_DETECTOR: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str, str]] = [

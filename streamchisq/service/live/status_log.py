@@ -3,7 +3,7 @@
 import logging
 
 from streamchisq.model.clock import format_gps
-from streamchisq.service.live.status import DetectorStatus, Status
+from streamchisq.service.status import DetectorStatus, Status
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from streamchisq.model.errors import InputError
 from streamchisq.service.http import Response, Route
-from streamchisq.service.live.status import Status
 from streamchisq.service.page.painter import VIEW, Painter
+from streamchisq.service.status import Status
 
 _STATIC = {
     "/": ("index.html", "text/html"),

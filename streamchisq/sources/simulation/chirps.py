@@ -1,7 +1,7 @@
 """Injections as each detector sees them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +9,18 @@ import lal
 import lalsimulation
 import numpy as np
 
+from streamchisq.formats.injections import read_injections
+from streamchisq.formats.opening import PathLike, reading
 from streamchisq.model.clock import LAST_LAL_SECOND, NS, Span, ns_to_sample
 from streamchisq.model.errors import InputError
+from streamchisq.model.grid import RATE
 from streamchisq.model.injection import Injection
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.simulation import polarizations as waves
 from streamchisq.sources.simulation.transients import optimal_snr
+
+F_LOWER = 20.0
 
 
 class Chirp:
@@ -34,7 +39,7 @@ class Chirp:
         A time outside which the chirp is zero in every detector.
     """
 
-    def __init__(self, injection: Injection, f_lower: float = 20.0) -> None:
+    def __init__(self, injection: Injection, f_lower: float = F_LOWER) -> None:
         self.injection = waves.completed(injection, f_lower)
         before, after = waves.reach(self.injection)
         time = injection.end_time_ns
@@ -76,6 +81,25 @@ class Chirp:
         if not (snr > 0 and now > 0):
             raise InputError(f"a chirp with an SNR of {now:g} cannot be scaled to {snr:g}")
         return Chirp(replace(self.injection, distance=self.injection.distance * now / snr))
+
+
+def read_chirps(path: PathLike, f_low: float = F_LOWER) -> list[Chirp]:
+    """Read a file of injections."""
+    chirps = []
+    with reading(path):
+        for number, injection in enumerate(read_injections(path)):
+            try:
+                chirps.append(Chirp(injection, f_low))
+            except InputError as error:
+                raise InputError(f"injection {number}: {error}") from None
+    return chirps
+
+
+def try_models(chirps: Iterable[Chirp]) -> None:
+    """Make the shortest waveform of each model, so that a bad model is refused before a search."""
+    longest_first = sorted(chirps, key=lambda chirp: -chirp.span.seconds)
+    for shortest in {chirp.injection.approximant: chirp for chirp in longest_first}.values():
+        shortest.strain("H1", RATE)
 
 
 def _site(ifo: str) -> Any:

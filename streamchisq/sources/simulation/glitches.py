@@ -82,7 +82,8 @@ class Glitch:
         start, end = (ns_to_sample(time, rate) for time in self.span)
         offset = ((start + 1) * NS - int(self.time_ns) * rate) / (rate * NS)
         times = offset + np.arange(end - start - 1) / rate
-        shape = StrainBlock(ifo, start + 1, rate, GLITCH_KINDS[self.kind][0](times, self.frequency))
+        samples = GLITCH_KINDS[self.kind].shape(times, self.frequency)
+        shape = StrainBlock(ifo, start + 1, rate, samples)
         snr = optimal_snr(shape, self.spectrum)
         if not snr:
             raise InputError(f"the spectrum covers none of a glitch at {self.frequency:g} Hz")

@@ -7,9 +7,11 @@ from typing import Any
 import lal
 import lalsimulation as sim
 
+from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
-from streamchisq.templates.waveforms import quiet_lal
+from streamchisq.runtime.lal_messages import quiet_lal
+from streamchisq.templates.waveforms import default_model
 
 MAX_SECONDS = 1024
 _TAPERS = {
@@ -84,7 +86,7 @@ def _generate(injection: Injection, rate: int) -> tuple[Any, Any]:
             )
             for series in pair:
                 sim.SimInspiralREAL8WaveTaper(series.data, _taper(source))
-                series.epoch += lal.LIGOTimeGPS(*divmod(int(source.end_time_ns), 10**9))
+                series.epoch += lal.LIGOTimeGPS(*divmod(int(source.end_time_ns), NS))
     except RuntimeError as error:
         raise InputError(
             f"LALSimulation cannot make {_describe(source)} ({error}); "
@@ -118,7 +120,7 @@ def _model(name: str) -> int:
 def _default_model(injection: Injection) -> str:
     if _precesses(injection):
         return "IMRPhenomPv2"
-    return "TaylorF2" if injection.mass1 + injection.mass2 < 4 else "IMRPhenomD"
+    return default_model(injection.mass1, injection.mass2)
 
 
 def _precesses(injection: Injection) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamchisq.model.arrays import Floats
-from streamchisq.model.bank import MAX_MASS, MIN_MASS
+from streamchisq.model.bank import MAX_MASS, MIN_MASS, chirp_mass
 from streamchisq.model.errors import InputError
 
 Range = tuple[float, float]
@@ -63,8 +63,7 @@ class Region:
 
 def chirp_masses(binaries: Floats) -> Floats:
     """Return the chirp mass of each row."""
-    mass1, mass2 = binaries[:, 0], binaries[:, 1]
-    return (mass1 * mass2) ** 0.6 / (mass1 + mass2) ** 0.2
+    return chirp_mass(binaries[:, 0], binaries[:, 1])
 
 
 def _between(low: float | Floats, high: float | Floats, share: Floats) -> Floats:

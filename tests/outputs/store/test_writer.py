@@ -29,7 +29,7 @@ def edit(folder, sql, *values):
 
 def test_keeps_what_made_the_run(tmp_path):
     bank = Bank([1.4, 30], 1.2, f_lower=[0, 20], approximant=["", "IMRPhenomD"])
-    StoreWriter(tmp_path, bank, Settings(chisq_bins=np.int64(8)), FLAT).close()
+    StoreWriter(tmp_path, bank, Settings(chisq_bins=np.int64(8)), {"H1": FLAT}).close()
     with StoreReader(tmp_path) as store:
         assert store.bank.approximant.tolist() == ["", "IMRPhenomD"]
         assert store.bank.f_lower.tolist() == [0, 20]
@@ -144,13 +144,13 @@ def test_a_second_writer_is_refused(tmp_path):
         ({"bank": Bank(1, 1)}, "a bank of 4 templates, not 1"),
         ({"bank": Bank(BANK.mass1, BANK.mass2)}, "template 0 has spin1z = 0.1, not 0.0"),
         ({"settings": Settings(f_low=30)}, "f_low = 25.0, not 30"),
-        ({"spectrum": None}, "a fixed spectrum, not a tracked one"),
-        ({"spectrum": {"H1": FLAT}}, "for every detector, not for H1"),
-        ({"spectrum": Spectrum([10, 1000], [1e-46, 2e-46])}, "another fixed spectrum"),
+        ({"spectra": None}, "a fixed spectrum, not a tracked one"),
+        ({"spectra": {"L1": FLAT}}, "for H1, not for L1"),
+        ({"spectra": {"H1": Spectrum([10, 1000], [1e-46, 2e-46])}}, "another fixed spectrum"),
     ],
 )
 def test_a_change_is_refused_by_name(tmp_path, change, message):
-    same = {"bank": BANK, "settings": Settings(), "spectrum": FLAT}
+    same = {"bank": BANK, "settings": Settings(), "spectra": {"H1": FLAT}}
     StoreWriter(tmp_path, **same).close()
     with pytest.raises(InputError, match=message):
         StoreWriter(tmp_path, **same | change)
