@@ -34,6 +34,7 @@ def main() -> None:
         top.set_title(f"{name}\n{verdict(found)}")
     figure.supxlabel("LIGO Livingston strain from GWOSC (CC BY 4.0)", x=0.99, ha="right", size=8)
     figure.savefig(args.output, dpi=90, pil_kwargs={"optimize": True})
+    print(args.output)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +15,8 @@ from streamchisq.model.clock import NS
 if TYPE_CHECKING:
     from streamchisq.service.job import Job
     from streamchisq.service.pipeline import Listener
+
+log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +69,11 @@ def _search_files(args: argparse.Namespace) -> None:
     files.require_usable()
     spans = {ifo: files.spans(ifo) for ifo in files.ifos}
     blocks = judged_blocks(files, channels) if checked else files.blocks()
-    replay(job, blocks, spans, [_json_printer(job)] if args.jsonl else [])
+    try:
+        replay(job, blocks, spans, [_json_printer(job)] if args.jsonl else [])
+    except KeyboardInterrupt:
+        log.info("stopped; the same command carries on from here")
+        raise
     _print_summary(job, args.jsonl)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamchisq.formats.detectors import checked_detector
+from streamchisq.formats.words import counted
 from streamchisq.model.clock import LAST_LAL_SECOND, NS, Span, parse_gps
 from streamchisq.model.errors import InputError
 
@@ -68,7 +69,8 @@ def main(args: argparse.Namespace) -> None:
     write_contents(args.output / "contents.csv", contents.COLUMNS, rows)
     if chirps:
         write_injections(args.output / "injections.hdf", [chirp.injection for chirp in chirps])
-    log.info("wrote %s: %d chirps and %d glitches", args.output, len(chirps), len(glitches))
+    counts = counted(len(chirps), "chirp"), counted(len(glitches), "glitch")
+    log.info("wrote %s: %s and %s", args.output, *counts)
 
 
 def _check(args: argparse.Namespace) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from streamchisq.conditioning.drift import DriftMeter, has_collapsed
 from streamchisq.conditioning.history import History
 from streamchisq.conditioning.ledger import Ledger
+from streamchisq.conditioning.misfit import MisfitCheck
 from streamchisq.conditioning.prediction import Predictor
 from streamchisq.conditioning.psd import PsdTracker
 from streamchisq.conditioning.resample import Resampler, Second
@@ -87,6 +88,7 @@ class Conditioner:
         self.cuts = np.array(cuts, dtype=np.int64).reshape(-1, 2)
         self.resampler = Resampler()
         self.tracker = PsdTracker()
+        self.misfit = MisfitCheck(ifo)
         self.history = History(seconds)
         self.ledger = Ledger(ifo, 0)
         self.queue: deque[Second] = deque()
@@ -228,8 +230,8 @@ class Conditioner:
             self.ledger.gate(*gate)
         white = whitener.white.read(second.start - RATE, end)
         missing = np.isnan(white)
-        if self.fixed is None and not missing.any():
-            epoch.drift.add(white, weights)
+        if not missing.any():
+            (epoch.drift if self.fixed is None else self.misfit).add(white, weights)
         holes = runs(missing[RATE - GATE_BEFORE :], second.start - GATE_BEFORE)
         self.history.advance(second.index - 1, whitener.overwhitened, weights / variance, holes)
         if second.present.any():

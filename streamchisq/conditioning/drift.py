@@ -26,8 +26,7 @@ class DriftMeter:
 
     def add(self, white: Floats, weights: Floats) -> None:
         """Measure two unbroken seconds of white strain, leaving out the bins a chirp fills."""
-        power = periodogram(white, _WINDOW)[:BINS] * (RATE / 2)
-        typical = weights * _CHIRP_POWER
+        power, typical = _power(white), weights * _CHIRP_POWER
         strong = np.sort(power[typical > 0.02 * typical.max()])
         level = strong[len(strong) // 2] / np.log(2)
         typical = np.where(power <= _CLIP * level, typical, 0)
@@ -46,6 +45,15 @@ class DriftMeter:
         """The mean over recent seconds, without those that a glitch or a merger made loud."""
         limit = 1.5 * statistics.median(self.recent)
         return max(statistics.fmean(v for v in self.recent if v <= limit), COLLAPSE)
+
+
+def filter_variance(white: Floats, weights: Floats) -> float:
+    """Measure the same as `DriftMeter.add`, but with nothing left out."""
+    return float(np.average(_power(white), weights=weights * _CHIRP_POWER))
+
+
+def _power(white: Floats) -> Floats:
+    return periodogram(white, _WINDOW)[:BINS] * (RATE / 2)
 
 
 def has_collapsed(second: Second, weights: Floats) -> bool:

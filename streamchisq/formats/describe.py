@@ -9,7 +9,9 @@ from streamchisq.formats.banks import read_bank
 from streamchisq.formats.gates import read_gates
 from streamchisq.formats.hdf5 import open_hdf5
 from streamchisq.formats.injections import read_injections
-from streamchisq.formats.opening import PathLike, container, listing
+from streamchisq.formats.kinds import head_table
+from streamchisq.formats.opening import PathLike, container
+from streamchisq.formats.words import counted, listing
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span, format_gps, merge_spans
 
@@ -86,6 +88,8 @@ def _triggers(path: PathLike) -> list[str]:
     if container(path) == "HDF5":
         with open_hdf5(path) as file:
             counts = {ifo: len(file.get(f"{ifo}/snr", ())) for ifo in file if len(ifo) == 2}
+    elif container(path) == "text":
+        return [f"columns {listing(head_table(path).names)}"]
     else:
         from streamchisq.formats import ligolw
 
@@ -105,11 +109,6 @@ def _range(values: Iterable[float]) -> str:
     values = list(values)
     least, most = f"{min(values, default=0):.5g}", f"{max(values, default=0):.5g}"
     return least if least == most else f"{least} to {most}"
-
-
-def counted(count: int, noun: str) -> str:
-    """Write a number with its noun, as in "1 gate" or "1,024 gates"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _gps(ns: int) -> str:

@@ -21,7 +21,7 @@ _XML_KINDS = {
 def kind_of(path: PathLike) -> str | None:
     """Tell a file's kind by its contents.
 
-    It is "bank", "spectrum", "segments", "gates", "injections", "cache" or, for other searches'
+    It is "bank", "spectrum", "segments", "gates", "injections", "cache" or, for a search's
     results, "triggers". None means that it is none of these; it may be strain.
     """
     with reading(path):
@@ -61,6 +61,8 @@ def _text_kind(path: PathLike) -> str | None:
         table = head_table(path)
     except NoRowsError:
         return None
+    if all(table.find(name) is not None for name in ("end_time", "snr", "chisq")):
+        return "triggers"
     if table.find("mass1", *BINARY["mass1"]) is not None:
         timed = table.find(*TIME_NAMES, "end_time") is not None
         return "injections" if timed and table.find("distance") is not None else "bank"

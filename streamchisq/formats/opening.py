@@ -6,7 +6,7 @@ import lzma
 import os
 import stat
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -52,13 +52,6 @@ def _name(error: InputError, path: PathLike) -> InputError:
         vars(error)["path"] = path
         error.args = (" ".join(f"{path}: {error}".splitlines()),)
     return error
-
-
-def listing(names: Iterable[str], most: int = 24) -> str:
-    """Join names for a message, leaving off the end of a long list."""
-    names = list(names)
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return (", ".join(names[:most]) or "none") + more
 
 
 def _unpacker(path: PathLike) -> Callable[..., Any] | None:

@@ -7,8 +7,9 @@ import h5py
 import numpy as np
 
 from streamchisq.formats.hdf5 import as_text
-from streamchisq.formats.opening import PathLike, listing
+from streamchisq.formats.opening import PathLike
 from streamchisq.formats.table import Table
+from streamchisq.formats.words import listing
 from streamchisq.model.arrays import Array
 from streamchisq.model.errors import InputError
 

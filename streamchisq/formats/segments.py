@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from streamchisq.formats.numerals import is_number
-from streamchisq.formats.opening import PathLike, container, listing, reading
+from streamchisq.formats.opening import PathLike, container, reading
 from streamchisq.formats.table import NoRowsError, Table, read_table
+from streamchisq.formats.words import listing
 from streamchisq.model.clock import NS, Span, format_gps, merge_spans
 from streamchisq.model.errors import InputError
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from streamchisq.formats import detectors, layout
 from streamchisq.formats.numerals import is_number
-from streamchisq.formats.opening import PathLike, container, listing, reading
+from streamchisq.formats.opening import PathLike, container, reading
 from streamchisq.formats.table import read_table
+from streamchisq.formats.words import listing
 from streamchisq.model.arrays import Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.spectrum import Spectrum

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from streamchisq.formats.describe import Description, counted, describe_bank, describe_spans
+from streamchisq.formats.describe import Description, describe_bank, describe_spans
+from streamchisq.formats.words import counted
 from streamchisq.outputs.store import schema
 from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.outputs.store.selection import Selection

@@ -4,6 +4,7 @@ import heapq
 import math
 from pathlib import Path
 
+from streamchisq.formats.words import counted
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import NO_PSD
 from streamchisq.outputs.candidate_text import TABLE_HEADER, table_line
@@ -23,13 +24,14 @@ def summary(out: Path) -> str:
         if not any(seconds.values()):
             raise InputError(f"no strain could be searched: {_why_none(store)}")
         lines = [
-            f"{ifo}: {searched:.10g} s searched, {len(store.gates(ifo))} gates, "
-            f"{store.count(ifo):,} triggers\n"
+            f"{ifo}: {searched:.10g} s searched, {counted(len(store.gates(ifo)), 'gate')}, "
+            f"{counted(store.count(ifo), 'trigger')}\n"
             for ifo, searched in seconds.items()
         ]
         rank = named_rank(store.settings["ranking"])
         loudest = loudest_events(store, EVENTS, Selection(vetoed=False), rank)
-        table = format_table(loudest, store.bank) + best_candidates(store)
+        table = format_table(loudest, store.bank) if len(loudest) else "none\n"
+        table += best_candidates(store)
     return f"{''.join(lines)}\nThe loudest events that pass the veto:\n{table}\nResults: {out}\n"
 
 

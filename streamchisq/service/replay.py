@@ -28,7 +28,7 @@ def replay(
     _check_long_enough(job, spans)
     total = sum(span.seconds for ifo in job.ifos for span in spans[ifo])
     with bank_and_crew(job) as (bank, crew), job.open_store() as store:
-        blocks, peaks = resumable(job, blocks, spans), None
+        blocks, peaks = resumable(job, store, blocks, spans), None
         if crew:
             from streamchisq.service.cluster.scout import scouted
             from streamchisq.service.cluster.stretches import Stretches

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamchisq.formats import detectors
-from streamchisq.formats.opening import PathLike, listing
+from streamchisq.formats.opening import PathLike
+from streamchisq.formats.words import listing
 from streamchisq.model.errors import InputError
 from streamchisq.sources.names import named_ifo
 from streamchisq.sources.series import Track

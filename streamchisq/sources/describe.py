@@ -4,8 +4,9 @@ from pathlib import Path
 
 from streamchisq.formats.describe import Description, describe_as, describe_spans
 from streamchisq.formats.kinds import head_table, kind_of
-from streamchisq.formats.opening import PathLike, container, listing, reading
+from streamchisq.formats.opening import PathLike, container, reading
 from streamchisq.formats.table import NoRowsError
+from streamchisq.formats.words import listing
 from streamchisq.model.clock import merge_spans
 from streamchisq.model.errors import InputError
 from streamchisq.sources import samples

@@ -4,7 +4,8 @@ import functools
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 
-from streamchisq.formats.opening import container, listing, reading
+from streamchisq.formats.opening import container, reading
+from streamchisq.formats.words import listing
 from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.strain import StrainBlock

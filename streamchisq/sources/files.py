@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamchisq.formats.detectors import checked_detector
-from streamchisq.formats.opening import PathLike, listing, reading
+from streamchisq.formats.opening import PathLike, reading
+from streamchisq.formats.words import listing
 from streamchisq.model.clock import (
     ALL_TIME,
     Span,

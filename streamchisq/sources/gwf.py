@@ -14,7 +14,8 @@ import lal
 import lalframe
 
 from streamchisq.formats import detectors
-from streamchisq.formats.opening import PathLike, listing, reading
+from streamchisq.formats.opening import PathLike, reading
+from streamchisq.formats.words import listing
 from streamchisq.model.clock import NS, Span, merge_spans
 from streamchisq.model.errors import InputError
 from streamchisq.runtime.lal_messages import quiet_lal

@@ -8,7 +8,8 @@ import h5py
 
 from streamchisq.formats import detectors
 from streamchisq.formats.hdf5 import as_text, open_hdf5
-from streamchisq.formats.opening import MB, PathLike, listing
+from streamchisq.formats.opening import MB, PathLike
+from streamchisq.formats.words import listing
 from streamchisq.model.clock import Span, parse_gps
 from streamchisq.model.errors import InputError
 from streamchisq.sources.series import PIECE, NoStrainError, Series, Track, pieces

@@ -14,7 +14,10 @@ from streamchisq.runtime.lal_messages import quiet_lal
 from streamchisq.templates.sampled import SampledWaveform
 
 _ALIASES = {"SPAtmplt": "TaylorF2"}
-_ADVICE = "choose another with --approximant, such as IMRPhenomD, IMRPhenomXAS or TaylorF2"
+_ADVICE = (
+    "if the model needs data files, set LAL_DATA_PATH; or choose another with --approximant, "
+    "such as IMRPhenomD, IMRPhenomXAS or TaylorF2"
+)
 
 
 @dataclass(frozen=True)

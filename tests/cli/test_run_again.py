@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.commands import refused, run, searched
+from tests.commands import command, refused, run, searched
 
 GPS, RATE = 1_400_000_000, 2048
 
@@ -49,3 +49,32 @@ def test_a_file_in_a_gap_that_was_passed_is_refused(words, tmp_path, capfd):
     line = refused(capfd, "run", *words, "-o", out)
     assert f"up to GPS {GPS + 416}, so it cannot take other strain from {GPS + 200};" in line
     assert searched(out, "H1", GPS) == [(0, 16), (400, 416)]
+
+
+def test_other_strain_for_the_same_time_is_refused_but_a_copy_is_not(words, tmp_path, capfd):
+    out, file = tmp_path / "out", words[0] / f"H-H1_X-{GPS}-16.npy"
+    save(words[0], 0, 16)
+    first, samples = run(out, *words), np.load(file)
+    assert "WARNING" not in capfd.readouterr().err
+    np.save(file, samples.astype(np.float32))
+    np.testing.assert_array_equal(run(out, *words), first)
+    assert "holds all of this time already" in capfd.readouterr().err
+    np.save(file, samples[::-1])
+    assert f"cannot take other strain from {GPS};" in refused(capfd, "run", *words, "-o", out)
+
+
+def test_a_detector_added_too_late_for_coincidence_is_told_so(words, tmp_path, capfd):
+    out = tmp_path / "out"
+    save(words[0], 0, 16)
+    run(out, *words)
+    np.save(words[0] / f"L-L1_X-{GPS}-16.npy", np.load(next(words[0].iterdir()))[::-1])
+    assert "L1" in run(out, *words)["ifo"]
+    assert f"L1: its triggers before GPS {GPS + 16} will be in no" in capfd.readouterr().err
+
+
+def test_info_knows_an_export(words, tmp_path, capfd):
+    save(words[0], 0, 16)
+    run(tmp_path / "out", *words)
+    assert command("triggers", tmp_path / "out", "-o", tmp_path / "a.csv") == 0
+    assert command("info", tmp_path / "a.csv") == 0
+    assert "a.csv: triggers\n  columns ifo, end_time," in capfd.readouterr().out

@@ -1,6 +1,7 @@
 """Inputs that have broken other searches."""
 
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -208,3 +209,10 @@ def test_too_little_strain_for_a_psd_is_recorded_as_such():
     assert result.skipped == [(0, 6)]
     reasons = {skip.reason for report in result.reports for skip in report.skipped}
     assert reasons == {"too little data for a PSD"}
+
+
+@pytest.mark.parametrize("scale", [0.5, 1, 2])
+def test_a_fixed_psd_that_does_not_fit_is_named_once(caplog, scale):
+    search(Bank(30, 25), scale * noise(32, 0), design())
+    found = re.findall(r"SNRs are (\S+) times", caplog.text)
+    assert list(map(float, found)) == pytest.approx([scale] * (scale != 1), rel=0.1)

@@ -18,7 +18,7 @@ from tests import live
 from tests.live import GPS, RATE, at
 
 BANK, SETTINGS = Bank([30, 1.5], [25, 1.4]), Settings(snr_threshold=3.5)
-NOT_SAVED = {"skipping", "stretches", "frames", "weights", "resampler"}
+NOT_SAVED = {"skipping", "stretches", "frames", "weights", "resampler", "misfit"}
 
 
 def blocks():

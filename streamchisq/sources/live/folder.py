@@ -57,7 +57,7 @@ class FolderFeed:
         self._scan(position_ns)
         if not self._waiting:
             folders = ", ".join(map(str, self._listing.roots))
-            log.info("%s: waiting for frames in %s", self.ifo, folders)
+            log.info("%s: waiting for frames in %s (only .gwf files are read)", self.ifo, folders)
 
     def close(self) -> None:
         """Stop watching."""

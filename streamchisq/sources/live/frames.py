@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamchisq.formats.opening import PathLike, listing, reading
+from streamchisq.formats.opening import PathLike, reading
+from streamchisq.formats.words import listing
 from streamchisq.model.clock import Span, format_gps, ns_to_sample
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped

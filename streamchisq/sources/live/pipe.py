@@ -6,6 +6,7 @@ from threading import Event
 
 import numpy as np
 
+from streamchisq.model.arrays import Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.live.threaded import Blocks, ThreadedFeed
@@ -31,6 +32,8 @@ def pipe_feed(descriptor: int, ifo: str, start: int, rate: int, sample_type: str
             if count:
                 with np.errstate(invalid="ignore"):
                     samples = np.frombuffer(data, dtype, count).astype(float)
+                if first == start and _is_garbled(samples):
+                    log.warning("standard input does not look like %s: see --sample-type", dtype)
                 yield StrainBlock(ifo, first, rate, samples)
             first += count
         if first == start:
@@ -45,6 +48,12 @@ def _read(descriptor: int, size: int) -> bytes:
     while len(data) < size and (piece := os.read(descriptor, size - len(data))):
         data += piece
     return bytes(data)
+
+
+def _is_garbled(samples: Floats) -> bool:
+    """Read as the wrong type, strain has sizes that are scattered, or far too small."""
+    sizes = np.log10(abs(samples[np.isfinite(samples) & (samples != 0)]))
+    return len(sizes) > 0 and bool(sizes.std() > 10 or sizes.mean() < -100)
 
 
 def _check_raw(data: bytes, sample_type: str) -> None:

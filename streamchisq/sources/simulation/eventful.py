@@ -29,5 +29,6 @@ def eventful_strain(ifo: str, span: Span, seed: int) -> Iterator[StrainBlock]:
         if ifo == IFOS[0]:
             one = chirp.injection
             masses, end = f"{one.mass1:.1f} + {one.mass2:.1f}", one.end_time_ns / NS
-            log.info("a chirp of %s solar masses will end at GPS %.1f", masses, end)
+            snrs = " and ".join(f"{chirp.snr(i, spectra[i]):.0f} in {i}" for i in IFOS)
+            log.info("a chirp of %s solar masses will end at GPS %.1f, SNR %s", masses, end, snrs)
         yield from simulate([noise], Span(start, min(start + step, span.end_ns)), [chirp, glitch])

@@ -1,11 +1,13 @@
 """Standard input and simulation, in real processes."""
 
 import subprocess
+from threading import Event
 
 import numpy as np
 import pytest
 
 from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.sources.live.pipe import pipe_feed
 from tests import live
 from tests.live import GPS, RATE
 
@@ -54,3 +56,15 @@ def test_segments_apply_to_a_live_source(site):
     assert live.skipped(site.out, "H1") == [(35, 37, "outside the segments")]
     with StoreReader(site.out) as store:
         assert sum(span.seconds for span in store.searched("H1")) == 38
+
+
+@pytest.mark.parametrize("sent", ["float32", "float64"])
+@pytest.mark.parametrize("said", ["float32", "float64"])
+def test_a_wrong_sample_type_is_pointed_out(tmp_path, caplog, sent, said):
+    live.strain("H1", 0, 2).astype(sent).tofile(tmp_path / "raw")
+    with (tmp_path / "raw").open("rb") as file:
+        feed, wake = pipe_feed(file.fileno(), "H1", 0, live.RATE, said), Event()
+        feed.open(None, wake)
+        while not feed.ended:
+            feed.read(None, 0)
+    assert caplog.text.count("see --sample-type") == (sent != said)
