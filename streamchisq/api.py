@@ -1,7 +1,8 @@
 """The search from Python: push strain in, get triggers out."""
 
+import logging
 from collections.abc import Iterable
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +16,12 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
-from streamchisq.model.strain import StrainBlock, checked_rate
+from streamchisq.model.strain import MIN_RATE, StrainBlock, checked_rate
 from streamchisq.outputs.derived import gps_seconds
+
+log = logging.getLogger(__name__)
+
+_UNSET = 1e6  # a series that starts before this does not count GPS time
 
 
 class Search:
@@ -58,8 +63,16 @@ class Search:
         settings: Settings | None = None,
         threads: int | None = None,
     ) -> None:
-        self._bank, self._ifo, self._rate = bank, ifo, checked_rate(rate)
-        self._next = ns_to_sample(parse_gps(start), self._rate)
+        for name, value, kind in [
+            ("bank", bank, Bank),
+            ("psd", psd, Spectrum),
+            ("settings", settings, Settings),
+        ]:
+            if not isinstance(value, kind) and (value is not None or kind is Bank):
+                given = type(value).__name__
+                raise InputError(f"{name} must be a streamchisq.{kind.__name__}, not a {given}")
+        self._bank, self._ifo, self._rate = bank, ifo, checked_rate(_plain(rate, "Hz"))
+        self._next, self._warned = self._sample_at(start), False
         self._filters = FilterBank.prepare(bank, settings or Settings(), threads)
         self._search: DetectorSearch | None = DetectorSearch(self._filters, ifo, psd)
 
@@ -74,7 +87,8 @@ class Search:
             raise InputError(
                 f"strain must be one row of real numbers, not {samples.dtype}{samples.shape}"
             )
-        first = self._next if start is None else ns_to_sample(parse_gps(start), self._rate)
+        first = self._next if start is None else self._sample_at(start)
+        self._compare_clocks(strain, first)
         block = StrainBlock(
             self._ifo, first, self._rate, np.asarray(samples.astype(float).filled(np.nan))
         )
@@ -99,6 +113,24 @@ class Search:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _sample_at(self, time: float | str) -> int:
+        return ns_to_sample(parse_gps(_plain(time, "s")), self._rate)
+
+    def _compare_clocks(self, series: Any, first: int) -> None:
+        """Warn once if a series of gwpy's or PyCBC's has a GPS time or a rate that is not ours."""
+        start = getattr(series, "t0", getattr(series, "start_time", None))
+        if self._warned or start is None or not hasattr(series, "sample_rate"):
+            return
+        start, rate = float(_plain(start, "s")), float(_plain(series.sample_rate, "Hz"))
+        apart = start > _UNSET and abs(start * self._rate - first) > 1
+        if apart or (rate >= MIN_RATE and round(rate) != self._rate):
+            self._warned = True
+            log.warning(
+                "%s: a series of %g Hz from GPS %.4f is taken as %d Hz from GPS %.4f; give the "
+                "rate to Search, and after a gap give the start to push",
+                *(self._ifo, rate, start, self._rate, first / self._rate),
+            )
+
     def _running(self) -> DetectorSearch:
         if self._search is None:
             raise InputError("the search has finished; make a new one for more strain")
@@ -116,3 +148,8 @@ class Search:
         for name, values in columns.items():
             rows[name] = values
         return rows
+
+
+def _plain(value: Any, unit: str) -> Any:
+    """Take the number out of an astropy quantity."""
+    return value.to_value(unit) if hasattr(value, "to_value") and hasattr(value, "unit") else value

@@ -50,3 +50,22 @@ def test_bad_calls_say_what_is_wrong_and_lose_nothing():
             stream.push(STRAIN)
     with pytest.raises(InputError, match="threads is 0"):
         Search(BANK, rate=RATE, start=GPS, threads=0)
+    for wrong in {"bank": "bank.hdf"}, {"psd": np.ones(9)}, {"settings": {"f_low": 30}}:
+        with pytest.raises(InputError, match=f"{next(iter(wrong))} must be a streamchisq."):
+            Search(**{"bank": BANK} | wrong, rate=RATE, start=GPS)
+
+
+@pytest.mark.parametrize("library", ["gwpy", "pycbc"])
+def test_a_series_that_keeps_another_time_is_pointed_out(caplog, library):
+    from gwpy.timeseries import TimeSeries
+
+    whole = TimeSeries(STRAIN, t0=GPS, sample_rate=RATE)
+    parts = [whole[second * RATE :][:RATE] for second in (0, 1, 3, 5)]
+    parts = parts if library == "gwpy" else [part.to_pycbc() for part in parts]
+    with Search(BANK, rate=whole.sample_rate, start=whole.t0) as stream:
+        stream.push(parts[0])
+        stream.push(parts[1])
+        stream.push(parts[2], start=GPS + 3)
+        assert "a series" not in caplog.text
+        stream.push(parts[3])
+    assert f"from GPS {GPS + 5}.0000 is taken as {RATE} Hz from GPS {GPS + 4}.0000" in caplog.text

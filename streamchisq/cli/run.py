@@ -52,6 +52,8 @@ def main(args: argparse.Namespace) -> None:
     live.follow(daemon, args.jsonl)
     if not daemon.stopping:
         _print_summary(daemon.job, args.jsonl)
+        if daemon.operation.retain_ns:
+            log.info("this summary takes what --retain-days has deleted as never searched")
 
 
 def _search_files(args: argparse.Namespace) -> None:

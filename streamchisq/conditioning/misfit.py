@@ -27,7 +27,8 @@ class MisfitCheck:
         variance = statistics.median(self.variances)
         if len(self.variances) == _SECONDS and not 1 / _MOST < variance < _MOST:
             log.warning(
-                "%s: the noise's SNRs are %.2g times what the fixed spectrum says, so it does not "
-                "fit this strain; without --psd or --asd, the search measures its own",
+                "%s: for a neutron-star template, the strain starts %.2g times as loud as the "
+                "fixed spectrum says; unless a loud signal is there, the spectrum does not fit, "
+                "and without --psd or --asd the search measures its own",
                 *(self.ifo, variance**0.5),
             )

@@ -43,7 +43,7 @@ def build_rows(
         extra_delay[row] = np.interp(nodes, nodes[known], extra)
         start = np.array([waveform.f_start])
         duration[row] = max((track(start) + np.interp(start, nodes, extra_delay[row]))[0], 0)
-    _check_short(spectra[: len(waveforms)], template_id)
+    _check_short(spectra[: len(waveforms)], waveforms)
     parts = np.stack([spectra.real, spectra.imag], axis=1)
     low = parts[:, :, SCREEN_FIRST : SCREEN_FIRST + SCREEN_BINS] / 256
     power = np.add.reduceat((parts**2).sum(axis=1), CELL_EDGES[:-1], axis=1) / np.diff(CELL_EDGES)
@@ -70,10 +70,10 @@ def binned(waveform: Template) -> Complexes:
     return values * share
 
 
-def _check_short(spectra: Array, template_id: Array) -> None:
+def _check_short(spectra: Array, waveforms: Sequence[Template]) -> None:
     """Refuse a template that does not fit in a second: its SNRs would be wrong."""
     power = np.abs(np.fft.ifft(spectra * TYPICAL_CHIRP.astype(np.float32), BINS)) ** 2
     after = round((1 - LEAD) * BINS / 2)
     stray = power[:, after : after + BINS // 2].sum(axis=1) / power.sum(axis=1)
     if stray.max() > _MOST_STRAY:
-        raise off_track(template_id[stray.argmax()])
+        raise off_track(waveforms[stray.argmax()])

@@ -52,12 +52,16 @@ def measure_tracks(waveforms: Sequence[Template], nodes: Floats) -> Array:
     return delays
 
 
-def off_track(template_id: int) -> InputError:
+def off_track(template: Template) -> InputError:
     """Return the refusal of a template that the engine's second does not hold."""
+    name, advice = f"template {template.template_id}", "streamchisq.stats filters any waveform"
+    if not isinstance(template, SampledWaveform):
+        masses = f"{template.mass1:g} + {template.mass2:g} solar masses"
+        name += f" ({masses}, from {template.f_start:g} Hz)"
+        advice = "lower --f-low, or take it out of the bank"
     return InputError(
-        f"template {template_id} neither lies within 0.5 s before and 0.25 s after its t = 0, nor "
-        "rises in frequency like an inspiral that ends there, so the streaming search cannot "
-        "filter it; streamchisq.stats filters any waveform"
+        f"{name} neither lies within 0.5 s before and 0.25 s after its t = 0, nor rises in "
+        f"frequency like an inspiral that ends there, so the search cannot filter it; {advice}"
     )
 
 
@@ -66,7 +70,7 @@ def _sampled_track(waveform: SampledWaveform, nodes: Floats) -> Floats:
     amplitude[(nodes < waveform.f_start) | (nodes > waveform.f_end)] = 0
     delay[amplitude <= _FAINT * amplitude.max()] = np.nan
     if amplitude.any() and waveform.stray_share(Track.fit(nodes, delay)) > _MOST_STRAY:
-        raise off_track(waveform.template_id)
+        raise off_track(waveform)
     return delay
 
 

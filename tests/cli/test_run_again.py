@@ -78,3 +78,12 @@ def test_info_knows_an_export(words, tmp_path, capfd):
     assert command("triggers", tmp_path / "out", "-o", tmp_path / "a.csv") == 0
     assert command("info", tmp_path / "a.csv") == 0
     assert "a.csv: triggers\n  columns ifo, end_time," in capfd.readouterr().out
+
+
+@pytest.mark.parametrize("start", [16, 30])
+def test_strain_that_follows_straight_on_from_an_end_is_warned_of(words, tmp_path, capfd, start):
+    save(words[0], 0, 16)
+    run(tmp_path / "out", *words)
+    save(words[0], start, 16)
+    run(tmp_path / "out", *words)
+    assert (f"took GPS {GPS + 16}.000 for the end" in capfd.readouterr().err) == (start == 16)

@@ -214,5 +214,5 @@ def test_too_little_strain_for_a_psd_is_recorded_as_such():
 @pytest.mark.parametrize("scale", [0.5, 1, 2])
 def test_a_fixed_psd_that_does_not_fit_is_named_once(caplog, scale):
     search(Bank(30, 25), scale * noise(32, 0), design())
-    found = re.findall(r"SNRs are (\S+) times", caplog.text)
+    found = re.findall(r"starts (\S+) times", caplog.text)
     assert list(map(float, found)) == pytest.approx([scale] * (scale != 1), rel=0.1)

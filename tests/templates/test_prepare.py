@@ -39,7 +39,8 @@ def test_extreme_templates_are_recovered_whole(binary, f_low):
 @pytest.mark.parametrize(
     ("bank", "message"),
     [
-        (Bank(10, 8, approximant="SEOBNRv4_ROM"), "'SEOBNRv4_ROM'; choose another"),
+        (Bank(10, 8, approximant="SEOBNRv4_ROM"), "'SEOBNRv4_ROM'; .* data files"),
+        (Bank(290.9, 3.68, 0.99, 0.93, f_lower=100), r"290.9 \+ 3.68 .* lower --f-low"),
         (Bank(10, 8, approximant="nonsense"), "--approximant"),
         (Bank([10, 0.1], [8, 0.1]), "template 1 lasts .* limit of 1000 s"),
         (Bank(5000, 5000), "no template of the bank has power"),

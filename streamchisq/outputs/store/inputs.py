@@ -26,10 +26,12 @@ def input_differences(connection: sqlite3.Connection, inputs: Inputs) -> Iterato
     """Say what the store was made with, wherever that is not what is given."""
     old, new = read_inputs(connection), _prints(inputs)
     for name in sorted({*old, *new}):
+        hint = " (a live run always has one, and a search of files only with masks)"
+        hint *= name.endswith("channels and masks")
         if name not in old:
-            yield f"no list of {name}"
+            yield f"no list of {name}{hint}"
         elif name not in new:
-            yield f"a list of {name}"
+            yield f"a list of {name}{hint}"
         elif old[name] != new[name]:
             yield f"another list of {name}"
 
