@@ -37,7 +37,7 @@ from streamchisq.sources.simulation.stream import simulate
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.cluster import Cluster
 
-TURNS, TURN = 16, 8  # each live search has this many turns, of so many seconds of strain
+TURNS, TURN = 32, 8  # each live search has this many turns, of so many seconds of strain
 SETTLING = 4  # seconds of strain before those, in which the shards are sent
 
 
@@ -75,6 +75,19 @@ def _live(job: Job) -> Iterator[LiveSearch]:
             yield search
 
 
+@contextlib.contextmanager
+def _only(job: Job, clusters: list[Cluster]) -> Iterator[None]:
+    """Pause the clusters that a job does not use: even an idle one takes a tenth of a core."""
+    others = [each for each in clusters if each.address != job.scheduler]
+    processes = [psutil.Process(process.pid) for each in others for process in each.processes]
+    for process in processes:
+        process.suspend()
+    yield
+    for process in processes:
+        process.resume()
+    time.sleep(0.2)  # they catch up on their timers
+
+
 def _turn(search: LiveSearch) -> Turn:
     before = _counters()
     times = np.array([search.second() for _ in range(TURN)])
@@ -99,12 +112,14 @@ def _spread(ratios: Floats) -> str:
     return f"{np.median(ratios):.2f} times one ({ratios.min():.2f} to {ratios.max():.2f})"
 
 
-def compare_live(local: list[Job], remote: list[Job]) -> None:
+def compare_live(local: list[Job], remote: list[Job], clusters: list[Cluster]) -> None:
     """Each list has a job for one core, and a job for two."""
     with contextlib.ExitStack() as stack:
         searches = [stack.enter_context(_live(job)) for job in local + remote]
-        rounds = [[_turn(search) for search in searches] for _ in range(TURNS)]
-    turns = list(zip(*rounds, strict=True))
+        turns: list[list[Turn]] = [[] for _ in searches]
+        for job, search, own in TURNS * [*zip(local + remote, searches, turns, strict=True)]:
+            with _only(job, clusters):
+                own.append(_turn(search))
     threads, workers = np.reshape([[t.times for t in own] for own in turns], (2, 2, TURNS, TURN))
     for n, own in enumerate(turns[2:]):
         added = 1e3 * (workers[n] - threads[n])
@@ -119,8 +134,12 @@ def compare_live(local: list[Job], remote: list[Job]) -> None:
         print(f"live: two {name} give {_spread(one.sum(axis=1) / two.sum(axis=1))}", flush=True)
 
 
-def compare_replays(remote: list[Job], seconds: int, rounds: int) -> None:
-    one, two = np.transpose([[_replayed(job, seconds) for job in remote] for _ in range(rounds)])
+def compare_replays(remote: list[Job], clusters: list[Cluster], seconds: int, rounds: int) -> None:
+    times = []
+    for job in rounds * remote:
+        with _only(job, clusters):
+            times.append(_replayed(job, seconds))
+    one, two = np.reshape(times, (rounds, 2)).T
     print(f"replay of {seconds} s: {np.median(one):.1f} s and {np.median(two):.1f} s")
     print(f"replay: two workers give {_spread(one / two)}")
 
@@ -128,20 +147,23 @@ def compare_replays(remote: list[Job], seconds: int, rounds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--size", type=int, default=100_000)
-    parser.add_argument("--seconds", type=int, default=512)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=int, default=256)
+    parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
     job = Job(Path(), draw_bank("bns", args.size), Settings(), ["H1"])
     FilterBank.prepare(job.bank, job.settings).close()  # on all cores
     print(f"{args.size:,} neutron-star templates, one detector", flush=True)
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        remote = []
-        for n in 1, 2:
-            cluster = stack.enter_context(Cluster(Path(folder) / str(n)))
-            cluster.add_workers(*[1] * n)
-            remote.append(dataclasses.replace(job, scheduler=cluster.address))
-        compare_live([dataclasses.replace(job, threads=n) for n in (1, 2)], remote)
-        compare_replays(remote, args.seconds, args.rounds)
+        clusters = [stack.enter_context(Cluster(Path(folder, name))) for name in "12"]
+        for count, cluster in enumerate(clusters, 1):
+            cluster.add_workers(*[1] * count)
+        remote = [dataclasses.replace(job, scheduler=cluster.address) for cluster in clusters]
+        before = psutil.cpu_times()
+        compare_live([dataclasses.replace(job, threads=n) for n in (1, 2)], remote, clusters)
+        compare_replays(remote, clusters, args.seconds, args.rounds)
+    after = psutil.cpu_times()
+    stolen, used = after.steal - before.steal, after.user - before.user
+    print(f"the host of this virtual machine held back {stolen / (stolen + used):.0%} of the time")
 
 
 if __name__ == "__main__":

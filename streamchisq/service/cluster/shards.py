@@ -56,6 +56,8 @@ def share_out(count: int, threads: Sequence[int], held: Sequence[Sequence[int]])
     """Give each of ``count`` shards to one worker, in proportion to the workers' threads.
 
     Workers keep what they can of the shards that they have ``held``, so that few have to move.
+    The rest are dealt in turn: templates run from short to long, so the estimate of cost errs
+    one way at one end of the bank, and the other way at the other.
     """
     quotas = np.diff(np.cumsum([0, *threads]) * count // sum(threads)).tolist()
     free = set(range(count))
@@ -63,7 +65,11 @@ def share_out(count: int, threads: Sequence[int], held: Sequence[Sequence[int]])
     for quota, own in zip(quotas, held, strict=True):
         shares.append(sorted(free.intersection(own))[:quota])
         free.difference_update(shares[-1])
-    rest = iter(sorted(free))
-    for quota, share in zip(quotas, shares, strict=True):
-        share.extend([next(rest) for _ in range(quota - len(share))])
+    places = sorted(
+        ((number + 0.5) / room, worker)
+        for worker, room in enumerate(q - len(s) for q, s in zip(quotas, shares, strict=True))
+        for number in range(room)
+    )
+    for shard, (_, worker) in zip(sorted(free), places, strict=True):
+        shares[worker].append(shard)
     return shares

@@ -20,6 +20,7 @@ from tests.live import GPS, RATE, strain, write_bank, write_frames
 def test_shards_follow_threads_and_move_only_when_they_must():
     first = share_out(12, [1, 2, 1], [[], [], []])
     assert [len(share) for share in first] == [3, 6, 3]
+    assert share_out(6, [1, 1], [[], []]) == [[0, 2, 4], [1, 3, 5]]
     after_loss = share_out(12, [1, 2], first[:2])
     assert sorted(np.concatenate(after_loss)) == list(range(12))
     assert all(set(old) < set(new) for old, new in zip(first[:2], after_loss, strict=True))
