@@ -77,7 +77,7 @@ def _live(job: Job) -> Iterator[LiveSearch]:
 
 @contextlib.contextmanager
 def _only(job: Job, clusters: list[Cluster]) -> Iterator[None]:
-    """Pause the clusters that a job does not use: even an idle one takes a tenth of a core."""
+    """Pause the clusters that a job does not use: even an idle one takes CPU time."""
     others = [each for each in clusters if each.address != job.scheduler]
     processes = [psutil.Process(process.pid) for each in others for process in each.processes]
     for process in processes:

@@ -22,6 +22,11 @@ def checked_rate(rate: float) -> int:
     return round(rate)
 
 
+def is_data(samples: Array) -> Array:
+    """Tell which samples are finite and not zero."""
+    return np.isfinite(samples) & (samples != 0)
+
+
 @dataclass(frozen=True)
 class StrainBlock:
     """Evenly spaced samples, of any length.
@@ -48,7 +53,7 @@ class StrainBlock:
     @property
     def has_data(self) -> bool:
         """Whether any sample is finite and not zero."""
-        return bool(np.any(self.samples[np.isfinite(self.samples)]))
+        return bool(is_data(self.samples).any())
 
     @property
     def span(self) -> Span:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamchisq.model.strain import StrainBlock
+from streamchisq.model.strain import StrainBlock, is_data
 from streamchisq.outputs.store import database, schema
 from streamchisq.outputs.store.writer import StoreWriter
 
@@ -23,7 +23,7 @@ class Excerpt(NamedTuple):
     @classmethod
     def of(cls, block: StrainBlock) -> Self | None:
         """Take a block's first samples of data, if it has enough in a row."""
-        usable = np.isfinite(block.samples) & (block.samples != 0)
+        usable = is_data(block.samples)
         first = int(usable.argmax()) if len(usable) else 0
         if usable[first : first + _LENGTH].sum() < _LENGTH:
             return None
@@ -36,7 +36,7 @@ class Excerpt(NamedTuple):
             return False
         given = block.samples[first:][: len(self.samples)]
         apart = abs(given - self.samples) > _TOLERANCE * np.abs(self.samples).max()
-        return bool((apart & np.isfinite(given) & (given != 0)).any())
+        return bool((apart & is_data(given)).any())
 
 
 def write_excerpt(store: StoreWriter, ifo: str, excerpt: Excerpt) -> None:

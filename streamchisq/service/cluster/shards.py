@@ -56,8 +56,7 @@ def share_out(count: int, threads: Sequence[int], held: Sequence[Sequence[int]])
     """Give each of ``count`` shards to one worker, in proportion to the workers' threads.
 
     Workers keep what they can of the shards that they have ``held``, so that few have to move.
-    The rest are dealt in turn: templates run from short to long, so the estimate of cost errs
-    one way at one end of the bank, and the other way at the other.
+    The rest are dealt in turn, so that any trend in cost along the bank falls on all alike.
     """
     quotas = np.diff(np.cumsum([0, *threads]) * count // sum(threads)).tolist()
     free = set(range(count))

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamchisq.model.arrays import Floats
 from streamchisq.model.errors import InputError
-from streamchisq.model.strain import StrainBlock
+from streamchisq.model.strain import StrainBlock, is_data
 from streamchisq.sources.live.threaded import Blocks, ThreadedFeed
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def _read(descriptor: int, size: int) -> bytes:
 
 def _is_garbled(samples: Floats) -> bool:
     """Read as the wrong type, strain has sizes that are scattered, or far too small."""
-    sizes = np.log10(abs(samples[np.isfinite(samples) & (samples != 0)]))
+    sizes = np.log10(abs(samples[is_data(samples)]))
     return len(sizes) > 0 and bool(sizes.std() > 10 or sizes.mean() < -100)
 
 
