@@ -11,12 +11,7 @@ from pathlib import Path
 import pytest
 
 from streamchisq import Bank, Settings, Spectrum
-from streamchisq.engine.filterbank import FilterBank
-from streamchisq.model.strain import StrainBlock
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.job import Job
-from streamchisq.service.live.checkpoint import Checkpoint
-from streamchisq.service.pipeline import Pipeline
+from tests.internals import Checkpoint, FilterBank, Job, Pipeline, StoreReader, StrainBlock
 from tests.live import GPS, IFOS, RATE, at, strain
 
 FIXED = {"H1": Spectrum([10, 30, 100, 1000], [1e-43, 8e-47, 2e-47, 3e-47])}

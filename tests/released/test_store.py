@@ -10,14 +10,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamchisq.model.bank import Bank
-from streamchisq.model.clock import NS, Span
-from streamchisq.model.report import Report
-from streamchisq.model.settings import Settings
-from streamchisq.outputs.store.candidates import read_bands, read_candidates
-from streamchisq.outputs.store.coincidence import read_state
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.outputs.store.writer import StoreWriter
+from streamchisq import Bank, Settings
+from tests.internals import (
+    NS,
+    Report,
+    Span,
+    StoreReader,
+    StoreWriter,
+    read_bands,
+    read_candidates,
+    read_state,
+)
 
 SETTINGS = {
     "snr_threshold": 4.0,
