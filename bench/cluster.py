@@ -22,20 +22,20 @@ from ours import FILL, RATE, LiveSearch
 from workloads import START, draw_bank
 
 from streamchisq import Settings
+from streamchisq.cluster.connect import bank_and_workers
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.model.arrays import Floats
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.strain import StrainBlock
-from streamchisq.service.job import Job
-from streamchisq.service.pipeline import Pipeline
-from streamchisq.service.readying import bank_and_crew
-from streamchisq.service.replay import replay
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
+from streamchisq.offline.replay import replay
+from streamchisq.pipeline.job import Job
+from streamchisq.pipeline.pipeline import Pipeline
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.stream import simulate
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests.cluster import Cluster
+from tests.dask_processes import Cluster
 
 TURNS, TURN = 32, 8  # each live search has this many turns, of so many seconds of strain
 SETTLING = 4  # seconds of strain before those, in which the shards are sent
@@ -66,8 +66,8 @@ def _live(job: Job) -> Iterator[LiveSearch]:
     _, blocks = _noise(FILL + SETTLING + TURNS * TURN)
     with tempfile.TemporaryDirectory() as folder:
         job = dataclasses.replace(job, out=Path(folder))
-        with bank_and_crew(job) as (bank, crew), job.open_store() as store:
-            pipeline = Pipeline(job, bank, store, peaks=crew and crew.peaks)
+        with bank_and_workers(job) as (bank, workers), job.open_store() as store:
+            pipeline = Pipeline(job, bank, store, peaks=workers and workers.peaks)
             search = LiveSearch(pipeline, iter(blocks), len(job.bank))
             pipeline.searches["H1"].resume_ns = (START + FILL) * NS
             for _ in range(FILL + SETTLING):

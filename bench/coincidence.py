@@ -21,14 +21,14 @@ from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
-from streamchisq.outputs.store.candidates import read_candidates
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.job import Job
-from streamchisq.service.pipeline import Pipeline
-from streamchisq.sources.simulation.chirps import Chirp
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
+from streamchisq.pipeline.job import Job
+from streamchisq.pipeline.pipeline import Pipeline
+from streamchisq.simulation.chirps import Chirp
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.stream import simulate
+from streamchisq.store.candidates import read_candidates
+from streamchisq.store.reader import StoreReader
 
 IFOS = ("H1", "L1")
 SIGNALS = 10

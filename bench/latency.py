@@ -23,13 +23,13 @@ from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
-from streamchisq.outputs.live_frames import STATE, STRAIN, LiveFrame, live_frames
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.playback import Playback
-from streamchisq.sources.simulation.chirps import Chirp
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
+from streamchisq.simulation.chirps import Chirp
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.live_frames import STATE, STRAIN, LiveFrame, live_frames
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.playback import Playback
+from streamchisq.simulation.stream import simulate
+from streamchisq.store.reader import StoreReader
 
 RATE, WARM_UP = 16384, 40
 SPACING = 3 + (5**0.5 - 1) / 2  # seconds between signals, which spreads them evenly over a frame

@@ -14,16 +14,16 @@ from workloads import START
 
 from streamchisq import Bank, Settings
 from streamchisq.engine.filterbank import FilterBank
+from streamchisq.formats.strain.hdf5_writer import write_gwosc
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import Report
 from streamchisq.model.strain import StrainBlock
-from streamchisq.outputs.gwosc import write_gwosc
-from streamchisq.service.job import Job
-from streamchisq.service.pipeline import Pipeline
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
-from streamchisq.sources.simulation.transients import Transient
+from streamchisq.pipeline.job import Job
+from streamchisq.pipeline.pipeline import Pipeline
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.stream import simulate
+from streamchisq.simulation.transients import Transient
 
 RATE = 4096
 FILL = 192  # seconds, by which every template's track lies in the stream

@@ -18,8 +18,8 @@ from streamchisq import Bank, Settings
 from streamchisq.engine.filterbank import thread_count
 from streamchisq.formats.banks import write_bank
 from streamchisq.model.clock import NS
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.glitches import Glitch
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.glitches import Glitch
 from streamchisq.templates.cache import prepared
 from streamchisq.templates.prepare import prepare
 

@@ -18,11 +18,11 @@ from streamchisq.model.arrays import Array, opaque
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import joined
 from streamchisq.model.strain import StrainBlock
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.population import random_chirp
+from streamchisq.simulation.stream import simulate
 from streamchisq.sources.files import open_strain
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.population import random_chirp
-from streamchisq.sources.simulation.stream import simulate
 
 
 def screen_loss(bank: Bank, name: str, blocks: Iterable[StrainBlock]) -> None:

@@ -18,22 +18,22 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
+from streamchisq.daemon.loop import Daemon, Operation
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.injection import Injection
 from streamchisq.model.report import Report
 from streamchisq.model.settings import Settings
 from streamchisq.model.strain import StrainBlock
-from streamchisq.outputs.store.candidates import read_candidates
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.job import Job
-from streamchisq.service.live.daemon import Daemon, Operation
+from streamchisq.pipeline.job import Job
+from streamchisq.simulation import population
+from streamchisq.simulation.chirps import Chirp
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.stream import simulate
 from streamchisq.sources.live.threaded import ThreadedFeed
-from streamchisq.sources.simulation import population
-from streamchisq.sources.simulation.chirps import Chirp
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
+from streamchisq.store.candidates import read_candidates
+from streamchisq.store.reader import StoreReader
 
 GPS, HOUR = 1_400_000_000, 3600
 IFOS = ("H1", "L1")

@@ -22,7 +22,7 @@ from workloads import named_bank
 from streamchisq import Bank
 from streamchisq.formats.banks import write_bank
 from streamchisq.model.grid import FREQUENCIES
-from streamchisq.sources.simulation.design import design_spectrum
+from streamchisq.simulation.design import design_spectrum
 from streamchisq.templates.layout import TILT
 
 ROUNDS, REPLAY_SECONDS = 3, 512

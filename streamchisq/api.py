@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
+from streamchisq.formats.triggers.derived import gps_seconds
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import ns_to_sample, parse_gps
@@ -17,7 +18,6 @@ from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import MIN_RATE, StrainBlock, checked_rate
-from streamchisq.outputs.derived import gps_seconds
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import h5py
 
 from streamchisq.cli.main import main
 from streamchisq.model.clock import NS
-from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.store.reader import StoreReader
 
 
 def command(*words):

@@ -12,16 +12,16 @@ import urllib.request
 import numpy as np
 
 from streamchisq.cli.main import main
+from streamchisq.formats.gwf.writer import write_gwf
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
-from streamchisq.outputs.gwf import write_gwf
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.sources.simulation.chirps import Chirp
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.glitches import Glitch
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
+from streamchisq.simulation.chirps import Chirp
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.glitches import Glitch
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.stream import simulate
+from streamchisq.store.reader import StoreReader
 
 GPS = 1_300_000_000
 RATE = 4096

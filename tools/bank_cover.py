@@ -17,7 +17,7 @@ from streamchisq import Bank, Settings, read_bank
 from streamchisq.model.arrays import Floats
 from streamchisq.model.bank import PARAMETERS, chirp_mass
 from streamchisq.model.grid import F_HIGH, RATE
-from streamchisq.sources.simulation.design import design_spectrum
+from streamchisq.simulation.design import design_spectrum
 from streamchisq.templates.waveforms import default_model, waveform
 
 F_LOW, MINIMAL_MATCH = Settings.f_low, 0.97

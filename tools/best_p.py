@@ -19,13 +19,13 @@ from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import joined
 from streamchisq.model.strain import StrainBlock
-from streamchisq.outputs.plots.style import KEPT, VETOED, save
+from streamchisq.reports.plots.style import KEPT, VETOED, save
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.glitches import GLITCH_KINDS, Glitch
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.stream import simulate
+from streamchisq.simulation.transients import Adder, Transient
 from streamchisq.sources.files import open_strain
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.glitches import GLITCH_KINDS, Glitch
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
-from streamchisq.sources.simulation.transients import Adder, Transient
 from streamchisq.templates.waveforms import Waveform
 
 BANDS = (2, 4, 8, 16, 32, 64)

@@ -18,15 +18,15 @@ from streamchisq.model.arrays import Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.settings import Settings
-from streamchisq.outputs.store.candidates import read_candidates
-from streamchisq.outputs.store.coincidence import read_state
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.service.job import Job
-from streamchisq.service.replay import replay
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.population import random_glitch, scatter_times
-from streamchisq.sources.simulation.stream import simulate
+from streamchisq.offline.replay import replay
+from streamchisq.pipeline.job import Job
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.population import random_glitch, scatter_times
+from streamchisq.simulation.stream import simulate
+from streamchisq.store.candidates import read_candidates
+from streamchisq.store.coincidence import read_state
+from streamchisq.store.reader import StoreReader
 
 IFOS = ("H1", "L1")
 START = 1_400_000_000

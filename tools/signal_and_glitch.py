@@ -6,12 +6,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from streamchisq import Bank, Settings
+from streamchisq.inspection.recompute import inspect
 from streamchisq.model.clock import parse_gps
-from streamchisq.outputs.plots.bands import draw_bands
-from streamchisq.outputs.plots.inspection import verdict
-from streamchisq.outputs.plots.spectrogram import draw_spectrogram
-from streamchisq.service.inspection import inspect
-from streamchisq.service.job import Job
+from streamchisq.pipeline.job import Job
+from streamchisq.reports.plots.bands import draw_bands
+from streamchisq.reports.plots.inspection import verdict
+from streamchisq.reports.plots.spectrogram import draw_spectrogram
 from streamchisq.sources.files import open_strain
 
 TIMES = {"GW170814": "1186741861.5264", "A glitch 5.8 s earlier": "1186741855.7798"}

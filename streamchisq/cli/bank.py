@@ -44,9 +44,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Place the templates, and write them."""
+    from streamchisq.formats.atomic import atomic_path
     from streamchisq.formats.banks import write_bank, write_bank_csv
-    from streamchisq.outputs.atomic import atomic_path
-    from streamchisq.service.progress import progress_bar
+    from streamchisq.runtime.progress import progress_bar
     from streamchisq.templates.placement.stochastic import Placement
 
     writers = dict.fromkeys((".hdf", ".hdf5", ".h5"), write_bank) | {".csv": write_bank_csv}
@@ -79,7 +79,7 @@ def _region(args: argparse.Namespace) -> Region:
 def _spectrum(args: argparse.Namespace) -> Spectrum:
     from streamchisq.cli.options import split_detector
     from streamchisq.formats.spectra import read_spectrum
-    from streamchisq.sources.simulation.design import design_spectrum
+    from streamchisq.simulation.design import design_spectrum
 
     if args.psd is None and args.asd is None:
         return design_spectrum("H1")

@@ -21,9 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Print the candidates in order of time."""
-    from streamchisq.outputs.candidate_text import FORMATS
-    from streamchisq.outputs.store.candidates import read_candidates
-    from streamchisq.outputs.store.reader import StoreReader
+    from streamchisq.reports.candidate_text import FORMATS
+    from streamchisq.store.candidates import read_candidates
+    from streamchisq.store.reader import StoreReader
 
     if args.max_far is not None and not args.max_far > 0:
         raise InputError(f"--max-far is {args.max_far:g}, but it must be above 0")

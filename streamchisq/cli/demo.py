@@ -10,7 +10,7 @@ from streamchisq.model.clock import NS, format_gps
 from streamchisq.model.settings import Settings
 
 if TYPE_CHECKING:
-    from streamchisq.outputs.store.reader import StoreReader
+    from streamchisq.store.reader import StoreReader
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,12 +27,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Run the demonstration."""
-    from streamchisq.outputs.plots.chisq import plot_chisq
-    from streamchisq.outputs.store.reader import StoreReader
-    from streamchisq.outputs.summary import best_candidates
-    from streamchisq.service.demo import IFOS, demo_bank, demo_transients, search_demo
-    from streamchisq.service.job import Job
-    from streamchisq.sources.simulation.glitches import Glitch
+    from streamchisq.offline.demo import IFOS, demo_bank, demo_transients, search_demo
+    from streamchisq.pipeline.job import Job
+    from streamchisq.reports.plots.chisq import plot_chisq
+    from streamchisq.reports.summary import best_candidates
+    from streamchisq.simulation.glitches import Glitch
+    from streamchisq.store.reader import StoreReader
 
     transients = demo_transients()
     search_demo(Job(args.output, demo_bank(), Settings(), IFOS), transients)
@@ -58,7 +58,7 @@ def main(args: argparse.Namespace) -> None:
 
 def _verdict(store: StoreReader, ifo: str, time_ns: int) -> str:
     """Describe the trigger of the highest SNR near a time."""
-    from streamchisq.outputs.store.selection import Selection
+    from streamchisq.store.selection import Selection
 
     rows = store.read(Selection(ifos=[ifo], start_ns=time_ns - NS // 4, end_ns=time_ns + NS // 4))
     if not len(rows):

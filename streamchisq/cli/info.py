@@ -13,8 +13,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Describe each file. One that cannot be read does not keep the others from being."""
-    from streamchisq.outputs.describe import describe_run, is_run
-    from streamchisq.sources.describe import describe
+    from streamchisq.reports.info.input_files import describe
+    from streamchisq.reports.info.run_folder import describe_run, is_run
 
     faults = []
     for path in args.paths:

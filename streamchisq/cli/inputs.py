@@ -13,8 +13,8 @@ from streamchisq.model.clock import Span, merge_spans
 
 if TYPE_CHECKING:
     from streamchisq.model.bank import Bank
-    from streamchisq.service.job import Job
-    from streamchisq.sources.simulation.chirps import Chirp
+    from streamchisq.pipeline.job import Job
+    from streamchisq.simulation.chirps import Chirp
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
     """Read the settings, and every file that the options name, for a search of ``ifos``."""
     from streamchisq.formats.gates import read_gates
-    from streamchisq.service.job import Job
+    from streamchisq.pipeline.job import Job
 
     settings = options.read_settings(args)
     return Job(
@@ -66,7 +66,7 @@ def chosen_bank(path: Path | None) -> Bank:
 
 def _read_chirps(path: Path, f_low: float) -> list[Chirp]:
     from streamchisq.formats.opening import reading
-    from streamchisq.sources.simulation.chirps import read_chirps, try_models
+    from streamchisq.simulation.chirps import read_chirps, try_models
 
     with reading(path):
         try_models(chirps := read_chirps(path, f_low))

@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Print the trigger, and save its picture."""
-    from streamchisq.service.inspection import inspect
+    from streamchisq.inspection.recompute import inspect
     from streamchisq.sources.files import StrainFiles
 
     time_ns, args = parse_time(args.time), _with_defaults_of_run(args)
@@ -52,8 +52,8 @@ def main(args: argparse.Namespace) -> None:
     files = StrainFiles({ifo: files.parts[ifo]}).within(job.segments)
     found = inspect(job, files, args.template_id or 0, time_ns)
     if args.output:
-        from streamchisq.outputs.plots.inspection import inspection_figure
-        from streamchisq.outputs.plots.style import save
+        from streamchisq.reports.plots.inspection import inspection_figure
+        from streamchisq.reports.plots.style import save
 
         save(inspection_figure(found), args.output)
         log.info("wrote %s", args.output)

@@ -15,8 +15,8 @@ from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
+    from streamchisq.daemon.loop import Daemon, Operation
     from streamchisq.model.report import Report
-    from streamchisq.service.live.daemon import Daemon, Operation
 
 STDIN = "-"
 TIMEOUT = 10.0
@@ -76,7 +76,7 @@ def source_of(args: argparse.Namespace) -> str:
 
 def live_daemon(args: argparse.Namespace) -> Daemon:
     """Set up the search of a live source."""
-    from streamchisq.service.live.daemon import Daemon
+    from streamchisq.daemon.loop import Daemon
 
     operation = _operation(args)
     channels = quality.read_channels(args, strain_channels(args))
@@ -88,8 +88,8 @@ def live_daemon(args: argparse.Namespace) -> Daemon:
 
 def follow(daemon: Daemon, jsonl: bool) -> None:
     """Search until the source ends or SIGTERM comes."""
-    from streamchisq.outputs.line_feed import LineFeed
-    from streamchisq.outputs.text import report_lines
+    from streamchisq.daemon.line_feed import LineFeed
+    from streamchisq.formats.triggers.text import report_lines
 
     lines = LineFeed(sys.stdout.fileno(), "--jsonl") if jsonl else None
 
@@ -109,8 +109,8 @@ def follow(daemon: Daemon, jsonl: bool) -> None:
 
 
 def _operation(args: argparse.Namespace) -> Operation:
-    from streamchisq.service.http import parse_address
-    from streamchisq.service.live.daemon import Operation
+    from streamchisq.daemon.loop import Operation
+    from streamchisq.monitoring.http import parse_address
 
     timeout = TIMEOUT if args.timeout is None else args.timeout
     if not 0 < timeout <= 3600:

@@ -21,9 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Save the picture."""
-    from streamchisq.outputs.plots.style import picture_format, save
-    from streamchisq.outputs.plots.summary import summary_figure
-    from streamchisq.outputs.store.reader import StoreReader
+    from streamchisq.reports.plots.style import picture_format, save
+    from streamchisq.reports.plots.summary import summary_figure
+    from streamchisq.store.reader import StoreReader
 
     path = args.output or args.out / "summary.png"
     picture_format(path)

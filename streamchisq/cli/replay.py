@@ -16,7 +16,7 @@ from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
     from streamchisq.model.strain import StrainBlock
-    from streamchisq.service.playback import Playback
+    from streamchisq.simulation.playback import Playback
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Write the frames."""
-    from streamchisq.outputs.live_frames import STATE, STRAIN, live_frames
+    from streamchisq.simulation.live_frames import STATE, STRAIN, live_frames
 
     playback, start = _playback(args), None
     if args.strain:
@@ -55,7 +55,7 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _playback(args: argparse.Namespace) -> Playback:
-    from streamchisq.service.playback import Playback
+    from streamchisq.simulation.playback import Playback
 
     faults = {name: getattr(args, name) for name in ("late", "missing", "broken")}
     if not args.speed >= 1e-3:
@@ -87,8 +87,8 @@ def _from_files(args: argparse.Namespace) -> Streams:
 
 def _simulated(args: argparse.Namespace) -> tuple[Streams, float | None]:
     """Return the streams, and by `time.time` their start if it is the present."""
+    from streamchisq.simulation.endless import IFOS, endless_strain
     from streamchisq.sources.live.wall_clock import gps_now_ns
-    from streamchisq.sources.simulation.eventful import IFOS, eventful_strain
 
     unused = ["channel", "ifo", "first_sample", "sample_rate"]
     for name in [*unused, "state_channel", "state_mask", "dq_channel", "dq_mask"]:
@@ -98,5 +98,5 @@ def _simulated(args: argparse.Namespace) -> tuple[Streams, float | None]:
     span = Span((start or now) // NS * NS, min(end, LAST_LAL_SECOND * NS))
     if span.seconds <= 0:
         raise InputError(f"the simulation would start at GPS {span.start_ns // NS}, after its end")
-    streams: Streams = {ifo: eventful_strain(ifo, span, args.seed) for ifo in IFOS}
+    streams: Streams = {ifo: endless_strain(ifo, span, args.seed) for ifo in IFOS}
     return streams, None if start else time.time() - now % NS / NS

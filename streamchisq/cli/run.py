@@ -13,8 +13,8 @@ from streamchisq.cli import alerts, config, inputs, live, options, quality
 from streamchisq.model.clock import NS
 
 if TYPE_CHECKING:
-    from streamchisq.service.job import Job
-    from streamchisq.service.pipeline import Listener
+    from streamchisq.pipeline.job import Job
+    from streamchisq.pipeline.pipeline import Listener
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _search_files(args: argparse.Namespace) -> None:
-    from streamchisq.service.replay import replay
+    from streamchisq.offline.replay import replay
     from streamchisq.sources.file_quality import judged_blocks
 
     files = options.open_files(args, args.strain)
@@ -80,14 +80,14 @@ def _search_files(args: argparse.Namespace) -> None:
 
 
 def _print_summary(job: Job, jsonl: bool) -> None:
-    from streamchisq.outputs.summary import summary
-    from streamchisq.service.injections import report_injections
+    from streamchisq.reports.injections import report_injections
+    from streamchisq.reports.summary import summary
 
     text = summary(job.out) + report_injections(job.out, job.chirps)
     print(text, end="", file=sys.stderr if jsonl else sys.stdout)
 
 
 def _json_printer(job: Job) -> Listener:
-    from streamchisq.outputs.text import report_lines
+    from streamchisq.formats.triggers.text import report_lines
 
     return lambda report: print(report_lines(report, job.bank), end="", flush=True)

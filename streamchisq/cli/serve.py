@@ -17,9 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Serve the page until Ctrl-C or SIGTERM."""
-    from streamchisq.outputs.store.reader import StoreReader
-    from streamchisq.service.http import parse_address, serving
-    from streamchisq.service.page.routes import page_routes
+    from streamchisq.monitoring.http import parse_address, serving
+    from streamchisq.page.routes import page_routes
+    from streamchisq.store.reader import StoreReader
 
     address = parse_address(args.http)
     if not args.out.is_dir() or any(args.out.iterdir()):  # a run may yet fill an empty folder

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamchisq.formats.detectors import checked_detector
-from streamchisq.formats.words import counted
+from streamchisq.formats.messages import counted
 from streamchisq.model.clock import LAST_LAL_SECOND, NS, Span, parse_gps
 from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
     from streamchisq.model.spectrum import Spectrum
     from streamchisq.model.strain import StrainBlock
-    from streamchisq.sources.simulation.chirps import Chirp
-    from streamchisq.sources.simulation.glitches import Glitch
+    from streamchisq.simulation.chirps import Chirp
+    from streamchisq.simulation.glitches import Glitch
 
 log = logging.getLogger(__name__)
 
@@ -48,11 +48,11 @@ def main(args: argparse.Namespace) -> None:
     """Write the simulation."""
     import numpy as np
 
-    from streamchisq.outputs.injection_file import write_injections
-    from streamchisq.outputs.simulated import write_contents
-    from streamchisq.sources.simulation import contents, population
-    from streamchisq.sources.simulation.noise import Noise
-    from streamchisq.sources.simulation.stream import simulate
+    from streamchisq.formats.injections_writer import write_injections
+    from streamchisq.simulation import contents, population
+    from streamchisq.simulation.files import write_contents
+    from streamchisq.simulation.noise import Noise
+    from streamchisq.simulation.stream import simulate
 
     _check(args)
     span = _span(args)
@@ -95,7 +95,7 @@ def _span(args: argparse.Namespace) -> Span:
 
 def _spectrum(args: argparse.Namespace, ifo: str) -> Spectrum:
     from streamchisq.formats.spectra import read_spectrum
-    from streamchisq.sources.simulation.design import design_spectrum
+    from streamchisq.simulation.design import design_spectrum
 
     if args.psd or args.asd:
         return read_spectrum(args.psd or args.asd, "psd" if args.psd else "asd", ifo)
@@ -107,7 +107,7 @@ def _transients(
 ) -> tuple[list[Chirp], list[Glitch]]:
     import numpy as np
 
-    from streamchisq.sources.simulation import population
+    from streamchisq.simulation import population
 
     rng = np.random.default_rng([args.seed, 1])
     times = population.scatter_times(rng, span, args.chirps + args.glitches)
@@ -119,7 +119,7 @@ def _transients(
 
 
 def _from_file(path: Path, span: Span) -> list[Chirp]:
-    from streamchisq.sources.simulation.chirps import read_chirps
+    from streamchisq.simulation.chirps import read_chirps
 
     given = read_chirps(path)
     inside = [chirp for chirp in given if chirp.span.meets(span)]
@@ -134,8 +134,8 @@ def _from_file(path: Path, span: Span) -> list[Chirp]:
 
 
 def _write_strain(args: argparse.Namespace, blocks: Iterable[StrainBlock], span: Span) -> None:
-    from streamchisq.outputs.simulated import write_strain
-    from streamchisq.service.progress import progress_bar
+    from streamchisq.runtime.progress import progress_bar
+    from streamchisq.simulation.files import write_strain
 
     reached = span.start_ns
     with progress_bar("simulating", span.seconds, "s") as add:

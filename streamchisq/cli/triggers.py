@@ -12,8 +12,8 @@ from streamchisq.model.clock import NS, parse_time
 from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
-    from streamchisq.outputs.store.reader import StoreReader
-    from streamchisq.outputs.store.selection import Selection
+    from streamchisq.store.reader import StoreReader
+    from streamchisq.store.selection import Selection
 
 MAX_WINDOW = 600
 
@@ -55,10 +55,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Write the triggers."""
-    from streamchisq.outputs.export import export
-    from streamchisq.outputs.loudest import by_loudness, by_time, named_rank
-    from streamchisq.outputs.rows import first
-    from streamchisq.outputs.store.reader import StoreReader
+    from streamchisq.model.rows import first
+    from streamchisq.reports.export import export
+    from streamchisq.reports.loudest import by_loudness, by_time, named_rank
+    from streamchisq.store.reader import StoreReader
 
     _check_numbers(args)
     window = round(args.cluster * NS)
@@ -82,7 +82,7 @@ def _check_numbers(args: argparse.Namespace) -> None:
 
 
 def _selection(args: argparse.Namespace, store: StoreReader) -> Selection:
-    from streamchisq.outputs.store.selection import EVERYTHING, Selection
+    from streamchisq.store.selection import EVERYTHING, Selection
 
     ifos = args.ifo and [checked_detector("--ifo", ifo) for ifo in args.ifo]
     for ifo in ifos or ():

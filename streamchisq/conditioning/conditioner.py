@@ -112,7 +112,7 @@ class Conditioner:
         """Do the second half of `push`."""
         if not self.started:
             self.started, self.ledger.reported = True, ns_to_sample(intake.span.start_ns, RATE)
-        self.ledger.notes.add(intake.lost, intake.bad_quality)
+        self.ledger.flags.add(intake.lost, intake.bad_quality)
         for second in intake.seconds:
             yield from self._accept(second)
 
@@ -212,7 +212,7 @@ class Conditioner:
         block = stop - RATE + RATE // 16, stop + RATE // 4
         active = self.epoch is not None and self.ledger.any_searched(*block)
         report = self.ledger.report(stop if self.end is None else min(stop, self.end))
-        return Window(report, self.history if active else None, self.ledger.notes.bad_quality)
+        return Window(report, self.history if active else None, self.ledger.flags.bad_quality)
 
     def _follow_psd(self, epoch: Epoch, second: Second) -> None:
         if self.fixed is None and second.index >= epoch.next_psd and second.present.any():

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamchisq.conditioning.notes import Notes
 from streamchisq.conditioning.resample import Second
 from streamchisq.conditioning.ring import Ring
+from streamchisq.conditioning.source_flags import SourceFlags
 from streamchisq.model.arrays import runs
 from streamchisq.model.clock import Span, format_gps, sample_to_ns
 from streamchisq.model.grid import RATE
@@ -29,7 +29,7 @@ class Ledger:
         self.states = Ring(4 * RATE, _NO_DATA)
         self.spectrum: Spectrum | None = None  # one that the next report announces
         self.skipping: Skipped | None = None
-        self.notes = Notes()
+        self.flags = SourceFlags()
 
     def enter(self, second: Second, searched: bool) -> None:
         """Note the samples that a second has."""
@@ -52,7 +52,7 @@ class Ledger:
         first = max(start, stop - RATE)
         states = self.states.read(first, stop)
         self.reported = stop
-        self.notes.forget(sample_to_ns(start, RATE))
+        self.flags.forget(sample_to_ns(start, RATE))
         skipped = [(start, first, _NO_DATA)] if start < first else []
         skipped += [(*run, state) for state in _REASONS for run in runs(states == state, first)]
         report = Report(
@@ -72,7 +72,7 @@ class Ledger:
     def _explained(self, skipped: list[tuple[int, int, int]]) -> Iterator[Skipped]:
         for start, stop, state in skipped:
             skip = Skipped(_span(start, stop), _REASONS[state])
-            yield from self.notes.explain(skip) if state == _NO_DATA else [skip]
+            yield from self.flags.explain(skip) if state == _NO_DATA else [skip]
 
     def _log_once(self, skip: Skipped) -> None:
         last, self.skipping = self.skipping, skip

@@ -35,7 +35,7 @@ def snapshot(conditioner: Conditioner) -> State:
         "next_segment": tracker.next_start,
         "history": [history.second, history.unit, history.missing],
         "ledger": [ledger.reported, ledger.states.values, _spectrum_state(ledger.spectrum)],
-        "notes": [ledger.notes.lost, ledger.notes.bad_quality],
+        "notes": [ledger.flags.lost, ledger.flags.bad_quality],
         "epoch": conditioner.epoch and _epoch_state(conditioner.epoch),
     }
 
@@ -52,7 +52,7 @@ def restore(conditioner: Conditioner, state: State) -> None:
     history.missing = [(first, stop) for first, stop in missing]
     ledger.reported, ledger.states.values[:], spectrum = state["ledger"]
     ledger.spectrum = spectrum and Spectrum(*spectrum)
-    ledger.notes.add(*_notes(*state["notes"]))
+    ledger.flags.add(*_flags(*state["notes"]))
     conditioner.epoch = state["epoch"] and _epoch(state["epoch"], conditioner.settings)
 
 
@@ -74,10 +74,10 @@ def restore_intake(state: State, resampler: Resampler) -> Intake:
     resampler.change_rate(rate)
     resampler.samples[rate - filter_reach(rate) : rate + resampler.filled] = held
     seconds = [_second(second) for second in state["seconds"]]
-    return Intake(Span(*state["span"]), seconds, *_notes(*state["notes"]))
+    return Intake(Span(*state["span"]), seconds, *_flags(*state["notes"]))
 
 
-def _notes(lost: list, bad_quality: list) -> tuple[list[Skipped], list[Span]]:
+def _flags(lost: list, bad_quality: list) -> tuple[list[Skipped], list[Span]]:
     return [Skipped(Span(*span), why) for span, why in lost], [Span(*s) for s in bad_quality]
 
 

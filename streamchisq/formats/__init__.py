@@ -1,1 +1,1 @@
-"""Readers and writers of the field's small files: banks, spectra and lists."""
+"""Every file format, read and written."""

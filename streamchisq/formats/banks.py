@@ -9,9 +9,9 @@ import numpy as np
 
 from streamchisq.formats import parameters, sampled
 from streamchisq.formats.hdf5 import open_hdf5
+from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike, container, reading
 from streamchisq.formats.table import read_table
-from streamchisq.formats.words import listing
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import MAX_TEMPLATES, PARAMETERS, Bank
 from streamchisq.model.errors import InputError

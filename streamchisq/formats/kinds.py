@@ -29,7 +29,7 @@ def kind_of(path: PathLike) -> str | None:
             case "HDF5":
                 return _hdf5_kind(path)
             case "XML":
-                from streamchisq.formats import ligolw
+                from streamchisq.formats.ligolw import reader as ligolw
 
                 there = ligolw.contents(path)
                 return next((kind for name, kind in _XML_KINDS.items() if name in there), None)

@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 
 from streamchisq.formats.hdf5 import as_text
+from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike
 from streamchisq.formats.table import Table
-from streamchisq.formats.words import listing
 from streamchisq.model.arrays import Array
 from streamchisq.model.errors import InputError
 
@@ -83,7 +83,7 @@ def _converted(name: str, values: Array) -> Array:
 
 def from_xml(path: PathLike, table: str, aliases: Aliases, what: str) -> dict[str, Array]:
     """Read a LIGO_LW table. A null is NaN, and a column of nulls is left out."""
-    from streamchisq.formats import ligolw
+    from streamchisq.formats.ligolw import reader as ligolw
 
     columns = ligolw.read_tables(path, {table: all_names(aliases)}).get(table)
     if columns is None:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from streamchisq.formats.messages import listing
 from streamchisq.formats.numerals import is_number
 from streamchisq.formats.opening import PathLike, container, reading
 from streamchisq.formats.table import NoRowsError, Table, read_table
-from streamchisq.formats.words import listing
 from streamchisq.model.clock import NS, Span, format_gps, merge_spans
 from streamchisq.model.errors import InputError
 
@@ -80,7 +80,7 @@ def _span(start_ns: int, end_ns: int, where: str) -> Span:
 
 
 def _from_xml(path: PathLike) -> Lists:
-    from streamchisq.formats import ligolw
+    from streamchisq.formats.ligolw import reader as ligolw
 
     tables = ligolw.read_tables(path, _TABLES)
     if "segment" not in tables:

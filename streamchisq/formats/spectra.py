@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from streamchisq.formats import detectors, layout
+from streamchisq.formats.messages import listing
 from streamchisq.formats.numerals import is_number
 from streamchisq.formats.opening import PathLike, container, reading
 from streamchisq.formats.table import read_table
-from streamchisq.formats.words import listing
 from streamchisq.model.arrays import Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.spectrum import Spectrum
@@ -62,7 +62,7 @@ def read_curves(path: PathLike) -> dict[str, Curve]:
     with reading(path):
         if container(path) != "XML":
             return _from_text(path)
-        from streamchisq.formats import ligolw
+        from streamchisq.formats.ligolw import reader as ligolw
 
         if curves := ligolw.read_frequency_series(path):
             return curves

@@ -1,1 +1,1 @@
-"""Strain in: files, live feeds and simulation."""
+"""Strain in: files and live feeds."""

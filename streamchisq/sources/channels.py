@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamchisq.formats import detectors
+from streamchisq.formats.file_names import named_ifo
+from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike
-from streamchisq.formats.words import listing
+from streamchisq.formats.series import Track
 from streamchisq.model.errors import InputError
-from streamchisq.sources.names import named_ifo
-from streamchisq.sources.series import Track
 
 _STRAIN = re.compile(r"strain|hoft|:h_\d+k?hz", re.IGNORECASE)
 _AUXILIARY = re.compile(r"mask|vector|state|flag|quality|idq|odc", re.IGNORECASE)

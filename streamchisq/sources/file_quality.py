@@ -4,18 +4,18 @@ import functools
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 
+from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import container, reading
-from streamchisq.formats.words import listing
+from streamchisq.formats.series import Hints, Series
+from streamchisq.formats.strain import hdf5_reader
 from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.strain import StrainBlock
-from streamchisq.sources import hdf5
 from streamchisq.sources.files import Part, StrainFiles
 from streamchisq.sources.finding import file_tracks
 from streamchisq.sources.quality import Channels, Check
-from streamchisq.sources.series import Hints, Series
 
-GWOSC_MASKS = {"DQmask": hdf5.GWOSC_QUALITY, "Injmask": hdf5.GWOSC_INJECTIONS}
+GWOSC_MASKS = {"DQmask": hdf5_reader.GWOSC_QUALITY, "Injmask": hdf5_reader.GWOSC_INJECTIONS}
 
 
 def judged_blocks(files: StrainFiles, channels: Mapping[str, Channels]) -> Iterator[StrainBlock]:
@@ -46,7 +46,7 @@ def _series(part: Part, channel: str) -> list[Series]:
         if container(part.path) not in ("GWF", "HDF5"):
             raise InputError(f"holds only strain, so it has no channel {channel}")
         if name in GWOSC_MASKS and part.track.channel == "Strain":
-            return list(hdf5.read_dataset(part.path, GWOSC_MASKS[name], part.span))
+            return list(hdf5_reader.read_dataset(part.path, GWOSC_MASKS[name], part.span))
         tracks = {track.channel: track for track in file_tracks(part.path, Hints())}
         if channel in tracks:
             return list(tracks[channel].read(part.span))

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamchisq.formats.detectors import checked_detector
+from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike, reading
-from streamchisq.formats.words import listing
+from streamchisq.formats.series import Hints, Series, Track
 from streamchisq.model.clock import (
     ALL_TIME,
     Span,
@@ -26,7 +27,6 @@ from streamchisq.model.strain import StrainBlock, checked_rate
 from streamchisq.sources import channels as naming
 from streamchisq.sources.finding import find_tracks
 from streamchisq.sources.segments import overlaps
-from streamchisq.sources.series import Hints, Series, Track
 
 log = logging.getLogger(__name__)
 

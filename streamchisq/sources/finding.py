@@ -7,12 +7,12 @@ from itertools import chain
 from pathlib import Path
 
 from streamchisq.formats import caches
+from streamchisq.formats.file_names import named_span
 from streamchisq.formats.opening import PathLike, container, reading
+from streamchisq.formats.series import Hints, NoStrainError, Track
+from streamchisq.formats.strain import hdf5_reader, samples
 from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
-from streamchisq.sources import hdf5, samples
-from streamchisq.sources.names import named_span
-from streamchisq.sources.series import Hints, NoStrainError, Track
 
 _SELF_DESCRIBED = {".gwf", ".hdf5", ".hdf", ".h5"}
 _BARE = {".txt", ".dat", ".csv", ".npy"}
@@ -49,11 +49,11 @@ def file_tracks(path: PathLike, hints: Hints, optional: bool = False) -> list[Tr
 def _tracks(path: PathLike, hints: Hints) -> list[Track]:
     match container(path):
         case "GWF":
-            from streamchisq.sources import gwf
+            from streamchisq.formats.gwf import reader as gwf
 
             return gwf.tracks(path)
         case "HDF5":
-            return hdf5.tracks(path)
+            return hdf5_reader.tracks(path)
         case "NumPy":
             return samples.npy_tracks(path, hints)
         case "XML":

@@ -7,13 +7,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from streamchisq.formats.series import Series, time_of
 from streamchisq.model.arrays import runs
 from streamchisq.model.clock import Span, merge_spans, ns_to_sample
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.segments import overlaps
-from streamchisq.sources.series import Series, time_of
 
 BAD_STATE = "bad state"
 _NUMBER = r"(0x[0-9a-f]{1,16}|0b[01]{1,64}|\d{1,19})"

@@ -3,7 +3,7 @@ import pytest
 
 from streamchisq.cli.main import main
 from streamchisq.formats.banks import read_bank
-from streamchisq.sources.simulation.design import design_spectrum
+from streamchisq.simulation.design import design_spectrum
 
 COLUMNS = ("mass1", "mass2", "spin1z", "spin2z")
 

@@ -5,8 +5,8 @@ import pytest
 
 from streamchisq.cli.main import main
 from streamchisq.model.clock import NS, format_gps
-from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.sources.files import StrainFiles
+from streamchisq.store.reader import StoreReader
 from tests.searching import GPS, RATE, LongFilter, design, glitch, noise
 
 HEAVY, LIGHT, OTHER_LIGHT = (33, 28), (1.4, 1.4), (1.401, 1.401)

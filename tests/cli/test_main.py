@@ -7,7 +7,7 @@ from streamchisq.cli import triggers
 from streamchisq.cli.main import COMMANDS, main
 from streamchisq.model.errors import InputError
 from streamchisq.model.version import VERSION
-from tests.outputs.samples import fill
+from tests.store.samples import fill
 
 
 def test_version_help_and_usage(capsys):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from streamchisq.cli.main import main
+from streamchisq.formats.gwf.reader import tracks
 from streamchisq.model.errors import InputError
-from streamchisq.sources.gwf import tracks
 from tests import live
 from tests.live import GPS, RATE
 

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from streamchisq.outputs.store.writer import StoreWriter
+from streamchisq.store.writer import StoreWriter
 from tests.commands import command, refused, run
 from tests.searching import GPS, RATE, LongFilter, noise
 

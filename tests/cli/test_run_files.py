@@ -8,7 +8,7 @@ import pytest
 
 from streamchisq.formats.banks import read_bank, write_bank
 from streamchisq.model.clock import NS
-from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.store.reader import StoreReader
 from tests.commands import command, first_rows, refused, run, searched
 
 GPS = 1126259446

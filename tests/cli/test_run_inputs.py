@@ -8,8 +8,8 @@ import pytest
 from streamchisq.formats.injections import read_injections
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.strain import StrainBlock
-from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.sources.segments import parts_within
+from streamchisq.store.reader import StoreReader
 from tests.commands import command, first_rows, refused, run, searched
 
 GPS = 1_400_000_000

@@ -7,13 +7,13 @@ import pytest
 
 from streamchisq import Bank
 from streamchisq.cli.main import main
-from streamchisq.outputs.plots.summary import summary_figure
-from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.reports.plots.summary import summary_figure
 from streamchisq.stats.band_rules import BAND_RULES
 from streamchisq.stats.bounds import general_kappa_bound
 from streamchisq.stats.distance import effective_distance, effective_distance_error
 from streamchisq.stats.ranking import RANKINGS
 from streamchisq.stats.thresholds import THRESHOLDS
+from streamchisq.store.reader import StoreReader
 from tests.searching import GPS, LongFilter, design, glitch, measure, noise, search
 
 MASSES = np.array([(30, 25), (8, 5), (60, 60)])

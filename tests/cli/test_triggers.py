@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamchisq.cli.main import main
-from tests.outputs.samples import BANK, fill
+from tests.store.samples import BANK, fill
 
 
 @pytest.fixture

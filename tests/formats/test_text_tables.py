@@ -13,7 +13,7 @@ from streamchisq.formats.opening import MB, reading
 from streamchisq.formats.table import read_table
 from streamchisq.formats.text import read_text
 from streamchisq.model.errors import InputError
-from streamchisq.sources.describe import describe
+from streamchisq.reports.info.input_files import describe
 from streamchisq.sources.files import open_strain
 
 NAMES = ["mass1", "mass2", "spin1z"]

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamchisq.formats.strain import hdf5_reader
 from streamchisq.model.clock import NS, Span, sample_to_ns
 from streamchisq.model.errors import InputError
-from streamchisq.sources import hdf5
 from streamchisq.sources.files import BLOCK_SECONDS, open_strain
 
 GPS, RATE = 1_270_000_000, 256
@@ -42,7 +42,11 @@ def assert_same(ours, theirs):
     [
         (EVENT + ".hdf5", "H1", {"format": "hdf5.gwosc"}),
         (EVENT + ".gwf", "H1", {"name": "H1:LOSC-STRAIN"}),
-        ("strain/GW170814/V-V1_GWOSC_16KHZ_R1-1186741846-32.hdf5", "V1", {"format": "hdf5.gwosc"}),
+        (
+            "strain/GW170814/V-V1_GWOSC_16KHZ_R1-1186741846-32.hdf5",
+            "V1",
+            {"format": "hdf5.gwosc"},
+        ),
         ("strain/GW190521/L1_data_32s.hdf5", "L1", {}),
         ("frames/scanme.gwf", "H1", {"name": "H1:GWOSC-16KHZ_R1_STRAIN"}),
         ("frames/H-H1_llhoft-1214714160-4.gwf", "H1", {"name": "H1:GDS-CALIB_STRAIN"}),
@@ -203,7 +207,7 @@ def test_a_rate_past_the_limit_is_refused_on_opening(tmp_path):
 
 def test_gwosc_masks(data):
     span = Span(1126259450 * NS, 1126259453 * NS)
-    (series,) = hdf5.read_dataset(data / (EVENT + ".hdf5"), hdf5.GWOSC_QUALITY, span)
+    (series,) = hdf5_reader.read_dataset(data / (EVENT + ".hdf5"), hdf5_reader.GWOSC_QUALITY, span)
     assert (series.span, series.rate, series.values.tolist()) == (span, 1, [127] * 3)
 
 

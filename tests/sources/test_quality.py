@@ -3,13 +3,13 @@ import numpy as np
 import pytest
 
 from streamchisq.cli.main import main
+from streamchisq.formats.series import Series
+from streamchisq.formats.strain.hdf5_writer import write_gwosc
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.strain import StrainBlock
-from streamchisq.outputs.gwosc import write_gwosc
 from streamchisq.sources.live.frames import read_frame
 from streamchisq.sources.quality import Channels, Check, Mask
-from streamchisq.sources.series import Series
 from tests import live
 from tests.live import GPS, RATE
 

@@ -11,10 +11,10 @@ from scipy import signal
 
 from streamchisq import Bank, InputError, Search, Settings, read_bank, read_spectrum
 from streamchisq.cli.main import main
-from streamchisq.outputs.store.reader import StoreReader
-from streamchisq.outputs.store.writer import StoreWriter
 from streamchisq.stats.inner_product import InnerProduct
 from streamchisq.stats.matched_filter import MatchedFilter
+from streamchisq.store.reader import StoreReader
+from streamchisq.store.writer import StoreWriter
 from streamchisq.templates.waveforms import waveform
 from tests.searching import GPS, RATE, LongFilter, design, frequencies, noise, search
 

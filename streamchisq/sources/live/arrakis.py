@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
+from streamchisq.formats.series import Series
 from streamchisq.model.clock import NS, ns_to_sample
 from streamchisq.model.errors import InputError
 from streamchisq.model.strain import StrainBlock, checked_rate
@@ -18,7 +19,6 @@ from streamchisq.sources.live.feed import LATE
 from streamchisq.sources.live.threaded import Blocks, ThreadedFeed
 from streamchisq.sources.live.wall_clock import gps_now_ns
 from streamchisq.sources.quality import Channels, Mask, keep_only
-from streamchisq.sources.series import Series
 
 log = logging.getLogger(__name__)
 

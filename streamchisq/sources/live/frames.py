@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamchisq.formats.gwf.reader import MAX_FRAME_SECONDS, FrameFile
+from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike, reading
-from streamchisq.formats.words import listing
+from streamchisq.formats.series import Series
 from streamchisq.model.clock import Span, format_gps, ns_to_sample
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock, checked_rate
-from streamchisq.sources.gwf import MAX_FRAME_SECONDS, FrameFile
 from streamchisq.sources.quality import Channels, no_channel
 from streamchisq.sources.segments import trimmed
-from streamchisq.sources.series import Series
 
 
 class Contents(NamedTuple):

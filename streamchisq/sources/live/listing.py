@@ -12,9 +12,9 @@ from typing import NamedTuple
 from watchdog import events
 from watchdog.observers import Observer
 
+from streamchisq.formats.file_names import named_span
 from streamchisq.model.clock import NS, Span
 from streamchisq.sources.live.wall_clock import gps_now_ns
-from streamchisq.sources.names import named_span
 
 log = logging.getLogger(__name__)
 

@@ -3,11 +3,11 @@
 from threading import Event
 
 from streamchisq.model.clock import LAST_GPS, NS, Span
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.simulation.noise import Noise
+from streamchisq.simulation.stream import simulate
 from streamchisq.sources.live.threaded import Blocks, ThreadedFeed
 from streamchisq.sources.live.wall_clock import gps_now_ns
-from streamchisq.sources.simulation.design import design_spectrum
-from streamchisq.sources.simulation.noise import Noise
-from streamchisq.sources.simulation.stream import simulate
 
 
 def simulated_feed(ifo: str) -> ThreadedFeed:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from streamchisq.outputs.store.reader import StoreReader
+from streamchisq.store.reader import StoreReader
 from tests import live
 from tests.live import GPS
 

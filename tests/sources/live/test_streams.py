@@ -6,8 +6,8 @@ from threading import Event
 import numpy as np
 import pytest
 
-from streamchisq.outputs.store.reader import StoreReader
 from streamchisq.sources.live.pipe import pipe_feed
+from streamchisq.store.reader import StoreReader
 from tests import live
 from tests.live import GPS, RATE
 

@@ -1,0 +1,130 @@
+"""The loop of a live search."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from threading import Event
+
+from streamchisq.cluster.connect import bank_and_workers
+from streamchisq.daemon.deadline import Deadline
+from streamchisq.daemon.detector import Detector
+from streamchisq.model.clock import ALL_TIME, NS, Span
+from streamchisq.monitoring.http import Address, serving
+from streamchisq.monitoring.status import WARMING_UP, Status
+from streamchisq.monitoring.status_log import StatusLog
+from streamchisq.page.routes import page_routes
+from streamchisq.pipeline.job import Job
+from streamchisq.pipeline.pipeline import Listener, Pipeline
+from streamchisq.sources.live.feed import Feed
+from streamchisq.store.retention import expire
+
+_NAP = 0.1  # seconds; the longest that a time-out or a request to stop goes unnoticed
+_LEAD_NS = 32 * NS  # any further ahead, a detector could forget a candidate's strain too soon
+_EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the next
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    """The choices of a live search that may change from one start to the next."""
+
+    timeout: float
+    """Seconds for which late strain is waited for."""
+    span: Span = ALL_TIME
+    """From 0 means from each feed's first strain."""
+    retain_ns: int | None = None
+    http: Address | None = None
+
+
+class Daemon:
+    """Searches feeds until they end, or until `stop`.
+
+    The detectors take turns, the one furthest back first. None waits for another
+    for longer than the time-out.
+    """
+
+    def __init__(self, job: Job, feeds: Sequence[Feed], operation: Operation) -> None:
+        self.job, self.feeds, self.operation = job, feeds, operation
+        self.status = Status(job.ifos)
+        self.stopping = False
+        self._wake, self._deadline = Event(), Deadline(operation.timeout)
+        self._expired_at = 0
+
+    def stop(self) -> None:
+        """End `run` after the block in hand. A signal handler may call this."""
+        self.stopping = True
+
+    def run(self, listeners: Iterable[Listener] = (), ready: Callable[[], object] = int) -> None:
+        """Search. However this ends, the same job on the same feeds carries on exactly.
+
+        ``ready`` is called once the bank is prepared. `stop` does not cut that short.
+        """
+        job = self.job
+        with ExitStack() as stack:
+            bank, workers = stack.enter_context(bank_and_workers(job, lambda: self.stopping))
+            ready()
+            store = stack.enter_context(job.open_store())
+            self.status.heartbeat = time.monotonic()
+            if self.operation.http:
+                stack.enter_context(self._serving(self.operation.http))
+            peaks = workers.peaks if workers else None
+            pipeline = Pipeline(job, bank, store, [*listeners, self.status.add], peaks)
+            detectors = [Detector(feed, pipeline, self.operation.span) for feed in self.feeds]
+            with pipeline.candidates.held():
+                for detector in detectors:
+                    detector.resume()
+            for detector in detectors:
+                detector.feed.open(detector.position_ns, self._wake)
+                stack.callback(detector.feed.close)
+            self._loop(pipeline, detectors)
+
+    @contextmanager
+    def _serving(self, address: Address) -> Iterator[None]:
+        from streamchisq.monitoring.metrics import status_routes
+
+        channels = {ifo: each.strain for ifo, each in self.job.channels.items()}
+        with (
+            page_routes(self.job.out, self.status, channels) as page,
+            serving(address, page | status_routes(self.status)),
+        ):
+            yield
+
+    def _loop(self, pipeline: Pipeline, detectors: list[Detector]) -> None:
+        status_log = StatusLog(self.status, time.monotonic())
+        while not self.stopping and not all(each.done for each in detectors):
+            self._wake.clear()
+            start = self.status.heartbeat = time.monotonic()
+            worked = self._turn([each for each in detectors if not each.done], start)
+            for detector in detectors:
+                self._observe(detector)
+            self._expire(pipeline, max(each.position_ns or 0 for each in detectors))
+            self.status.busy += time.monotonic() - start
+            status_log.update(time.monotonic())
+            if not worked:
+                pipeline.candidates.commands.poll()
+                self._wake.wait(_NAP)
+        status_log.write(time.monotonic())
+
+    def _turn(self, detectors: list[Detector], now: float) -> bool:
+        due = self._deadline.due(now)
+        limit = math.inf
+        for detector in sorted(detectors, key=lambda each: each.position_ns or 0):
+            if (detector.position_ns or 0) <= limit and detector.step(due):
+                return True
+            if detector.position_ns and detector.feed.backlog:  # it is waiting out a hole
+                limit = min(limit, detector.position_ns + _LEAD_NS)
+        return False
+
+    def _observe(self, detector: Detector) -> None:
+        if detector.position_ns is not None:
+            self._deadline.note(detector.position_ns, time.monotonic())
+            status = self.status.detectors[detector.ifo]
+            status.backlog = 0 if detector.done else detector.feed.backlog
+            if detector.checkpoint.conditioner.queue:
+                status.state, status.reason = WARMING_UP, ""
+
+    def _expire(self, pipeline: Pipeline, position_ns: int) -> None:
+        if self.operation.retain_ns and position_ns >= self._expired_at + _EXPIRY_NS:
+            self._expired_at = position_ns
+            expire(pipeline.store, self.operation.retain_ns)

@@ -1,0 +1,1 @@
+"""GWF frame files."""

@@ -1,0 +1,1 @@
+"""Strain in HDF5, in text and in NumPy's files."""

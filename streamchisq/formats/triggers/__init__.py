@@ -1,0 +1,1 @@
+"""Triggers as text, and the columns that exports work out."""

@@ -1,0 +1,1 @@
+"""One trigger, computed again from the strain."""

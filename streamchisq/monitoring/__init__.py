@@ -1,0 +1,1 @@
+"""How a live search is doing, in its log and over HTTP."""

@@ -1,0 +1,61 @@
+"""The routes by which other programs watch a live search: ``/healthz`` and ``/metrics``."""
+
+import json
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamchisq.monitoring.http import Response, Route
+from streamchisq.monitoring.status import STATES, Status
+
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+_BY_DETECTOR: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str, str]] = [
+    (GaugeMetricFamily, "lag_seconds", "lag", "From the last report's end to the clock's time"),
+    (GaugeMetricFamily, "backlog_seconds", "backlog", "Strain that has arrived but is not read"),
+    (GaugeMetricFamily, "duty_cycle", "duty_cycle", "The share of the time that was searched"),
+    (CounterMetricFamily, "searched_seconds", "searched", "Time searched"),
+    (CounterMetricFamily, "skipped_seconds", "skipped", "Time not searched"),
+    (CounterMetricFamily, "triggers", "triggers", "Triggers stored"),
+]
+
+
+def status_routes(status: Status) -> dict[str, Route]:
+    """Return the two routes."""
+    registry = CollectorRegistry()
+    registry.register(_StatusCollector(status))
+    ProcessCollector(registry=registry)
+
+    def health(query: object) -> Response:
+        plain = status.plain()
+        code = 200 if plain["health"] == "ok" else 503
+        return Response(json.dumps(plain).encode() + b"\n", "application/json", code)
+
+    return {
+        "/healthz": health,
+        "/metrics": lambda query: Response(generate_latest(registry), _TEXT_FORMAT),
+    }
+
+
+class _StatusCollector(Collector):
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self.status
+        for kind, name, field, text in _BY_DETECTOR:
+            family = kind(f"streamchisq_{name}", text, labels=["ifo"])
+            for ifo, detector in status.detectors.items():
+                if (value := getattr(detector, field)) is not None:
+                    family.add_metric([ifo], value)
+            yield family
+        states = GaugeMetricFamily("streamchisq_state", "1 for its state", labels=["ifo", "state"])
+        for ifo, detector in status.detectors.items():
+            for state in STATES:
+                states.add_metric([ifo, state], state == detector.state)
+        yield states
+        yield CounterMetricFamily("streamchisq_busy_seconds", "Time spent working", status.busy)
+        yield CounterMetricFamily(
+            "streamchisq_jsonl_dropped", "Triggers left out of --jsonl", status.dropped
+        )

@@ -1,0 +1,1 @@
+"""The search of strain that is all there already."""

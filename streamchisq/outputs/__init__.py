@@ -1,1 +1,0 @@
-"""Results out: the store, exports and plots."""

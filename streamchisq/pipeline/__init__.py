@@ -1,0 +1,1 @@
+"""A job, and its search of several detectors."""

@@ -1,0 +1,1 @@
+"""What a run's results are shown as: listings, exports and plots."""

@@ -1,0 +1,1 @@
+"""What ``streamchisq info`` says of a file or a folder."""

@@ -1,0 +1,56 @@
+"""What a run says when it ends."""
+
+import heapq
+import math
+from pathlib import Path
+
+from streamchisq.formats.messages import counted
+from streamchisq.formats.triggers.table import format_table
+from streamchisq.model.errors import InputError
+from streamchisq.model.report import NO_PSD
+from streamchisq.reports.candidate_text import TABLE_HEADER, table_line
+from streamchisq.reports.loudest import loudest_events, named_rank
+from streamchisq.store.candidates import Stored, read_candidates
+from streamchisq.store.reader import StoreReader
+from streamchisq.store.selection import Selection
+
+EVENTS = 8
+
+
+def summary(out: Path) -> str:
+    """Return each detector's totals and a table of the loudest events, or say why there is none."""
+    with StoreReader(out) as store:
+        seconds = {ifo: sum(s.seconds for s in store.searched(ifo)) for ifo in store.extents}
+        if not any(seconds.values()):
+            raise InputError(f"no strain could be searched: {_why_none(store)}")
+        lines = [
+            f"{ifo}: {searched:.10g} s searched, {counted(len(store.gates(ifo)), 'gate')}, "
+            f"{counted(store.count(ifo), 'trigger')}\n"
+            for ifo, searched in seconds.items()
+        ]
+        rank = named_rank(store.settings["ranking"])
+        loudest = loudest_events(store, EVENTS, Selection(vetoed=False), rank)
+        table = format_table(loudest, store.bank) if len(loudest) else "none\n"
+        table += best_candidates(store)
+    return f"{''.join(lines)}\nThe loudest events that pass the veto:\n{table}\nResults: {out}\n"
+
+
+def best_candidates(store: StoreReader) -> str:
+    """Return a table of the most significant candidates, in order of time, if there are any."""
+    best = heapq.nsmallest(EVENTS, read_candidates(store), key=_significance)
+    best.sort(key=lambda stored: stored.candidate.end_time_ns)
+    lines = "".join(table_line(stored, store.bank) for stored in best)
+    return f"\nThe best candidates:\n{TABLE_HEADER}{lines}" if best else ""
+
+
+def _why_none(store: StoreReader) -> str:
+    reasons = sorted({reason for ifo in store.extents for _, reason in store.skipped(ifo)})
+    if reasons and NO_PSD not in reasons:
+        return "; ".join(reasons)
+    return "a PSD needs 8 s without a gap. Give more strain, or a spectrum with --psd or --asd"
+
+
+def _significance(stored: Stored) -> tuple[float, float]:
+    """Put bounds first: theirs is the rate that the background allowed, not their own."""
+    candidate = stored.candidate
+    return 0 if candidate.far_is_bound else candidate.far or math.inf, -candidate.ranking

@@ -1,1 +1,0 @@
-"""The loops that join sources, the engine and outputs."""

@@ -1,0 +1,146 @@
+"""Candidates in the store."""
+
+import contextlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamchisq.model.candidate import Bands, Candidate
+from streamchisq.model.clock import format_gps
+from streamchisq.model.report import TRIGGER
+from streamchisq.store import database, schema
+from streamchisq.store.reader import StoreReader
+from streamchisq.store.writer import StoreWriter
+
+COMMAND_LOG = "command.log"
+"""The file, beside a ``coinc.xml``, that takes the alert command's output."""
+_FIELDS = TRIGGER.names or ()
+_ROWS_AT_ONCE = 1000
+
+
+class Stored(NamedTuple):
+    """A candidate, and the path of its ``coinc.xml`` within ``OUT`` if it has one."""
+
+    candidate: Candidate
+    coinc_file: str | None
+
+
+def coinc_file_at(end_time_ns: int) -> str:
+    """Return the path within ``OUT`` for the ``coinc.xml`` of the candidate at a time."""
+    return f"candidates/{format_gps(end_time_ns, 3)}/coinc.xml"
+
+
+def add_candidate(
+    store: StoreWriter, stored: Stored, bands: Mapping[str, Bands], command_due: bool = False
+) -> None:
+    """Store a candidate, with the band SNRs of the detectors that could be measured."""
+    candidate = stored.candidate
+    triggers = {
+        ifo: dict(zip(_FIELDS, values, strict=True))
+        for ifo, values in zip(candidate.ifos, candidate.triggers.tolist(), strict=True)
+    }
+    plain_bands = {ifo: _plain(each) for ifo, each in bands.items()}
+    row = [candidate.end_time_ns, ",".join(candidate.observing), candidate.ranking, candidate.far]
+    row += [candidate.far_is_bound, json.dumps(triggers), json.dumps(plain_bands)]
+    with store.transaction():
+        store.connection.execute(
+            "INSERT INTO candidates (end_time_ns, observing, ranking, far, far_is_bound, triggers, "
+            "bands, coinc_file, command_due) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            [*row, stored.coinc_file, command_due],
+        )
+
+
+def commands_due(store: StoreWriter) -> list[str]:
+    """Return the files on which the alert command has yet to be started."""
+    sql = "SELECT coinc_file FROM candidates WHERE command_due ORDER BY end_time_ns"
+    with store.transaction():
+        return [file for (file,) in store.connection.execute(sql).fetchall()]
+
+
+def note_command_started(store: StoreWriter, coinc_file: str) -> None:
+    """Take a file off `commands_due`."""
+    sql = "UPDATE candidates SET command_due = 0 WHERE command_due AND coinc_file = ?"
+    with store.transaction():
+        store.connection.execute(sql, [coinc_file])
+
+
+def expire_candidates(store: StoreWriter, before_ns: int) -> None:
+    """Delete some old candidates and their files, but none whose command is still due.
+
+    Anything else in a candidate's folder, such as a sky map, stays.
+    """
+    sql = "SELECT end_time_ns FROM candidates WHERE end_time_ns < ? AND NOT command_due LIMIT 100"
+    with store.transaction():
+        for (time,) in store.connection.execute(sql, [max(before_ns, 0)]).fetchall():
+            store.connection.execute("DELETE FROM candidates WHERE end_time_ns = ?", [time])
+            path = store.folder / coinc_file_at(time)
+            with contextlib.suppress(OSError):
+                path.unlink(missing_ok=True)
+                path.with_name(COMMAND_LOG).unlink(missing_ok=True)
+                path.parent.rmdir()
+
+
+def read_candidates(
+    store: StoreReader, after_ns: int = -1, max_far: float | None = None
+) -> Iterator[Stored]:
+    """Yield the candidates after a time, in order. New ones are always later than the last."""
+    sql = (
+        "SELECT end_time_ns, observing, ranking, far, far_is_bound, triggers, coinc_file "
+        "FROM candidates WHERE end_time_ns > :after AND (:far IS NULL OR far <= :far) "
+        f"ORDER BY end_time_ns LIMIT {_ROWS_AT_ONCE}"
+    )
+    while True:
+        with database.decoding(store.folder / schema.DATABASE, "candidates"):
+            rows = store.connection.execute(sql, {"after": after_ns, "far": max_far}).fetchall()
+            found = [_stored(*row[1:]) for row in rows]
+        if not rows:
+            return
+        after_ns = rows[-1][0]
+        yield from found
+
+
+def latest_candidates(store: StoreReader, count: int) -> list[Candidate]:
+    """Return the last ``count`` candidates, the newest first."""
+    sql = "SELECT end_time_ns FROM candidates ORDER BY end_time_ns DESC LIMIT 1 OFFSET ?"
+    with database.explained(store.folder / schema.DATABASE):
+        (after_ns,) = store.connection.execute(sql, [count]).fetchone() or (-1,)
+    return [each.candidate for each in read_candidates(store, after_ns)][::-1][:count]
+
+
+def read_bands(store: StoreReader, end_time_ns: int) -> dict[str, Bands]:
+    """Return the band SNRs of the candidate at a time, by detector. Empty if there is none."""
+    sql = "SELECT bands FROM candidates WHERE end_time_ns = ?"
+    with database.decoding(store.folder / schema.DATABASE, "band SNRs"):
+        return {
+            ifo: Bands(
+                np.array(each["real"]) + 1j * np.array(each["imag"]),
+                np.array(each["shares"]),
+                np.array(each["edges"]),
+            )
+            for (text,) in store.connection.execute(sql, [int(end_time_ns)]).fetchall()
+            for ifo, each in json.loads(text).items()
+        }
+
+
+def _plain(bands: Bands) -> dict[str, list[float]]:
+    snrs, shares, edges = bands
+    columns = {"real": snrs.real, "imag": snrs.imag, "shares": shares, "edges": edges}
+    return {name: values.astype(float).round(6).tolist() for name, values in columns.items()}
+
+
+def _stored(
+    observing: str, ranking: float, far: float | None, bound: int, text: str, file: str | None
+) -> Stored:
+    triggers: dict[str, Any] = dict(json.loads(text))
+    records = [tuple(dict(each).get(name, 0) for name in _FIELDS) for each in triggers.values()]
+    candidate = Candidate(
+        ifos=tuple(triggers),
+        triggers=np.array(records, TRIGGER),
+        observing=tuple(observing.split(",")),
+        ranking=ranking,
+        far=far,
+        far_is_bound=bool(bound),
+    )
+    return Stored(candidate, file)

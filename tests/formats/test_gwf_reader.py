@@ -1,0 +1,168 @@
+import os
+import tracemalloc
+
+import lal
+import lalframe
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamchisq.formats.gwf import reader as gwf
+from streamchisq.model.clock import NS, Span
+from streamchisq.model.errors import InputError
+from streamchisq.sources.channels import is_strain_name
+from streamchisq.sources.files import open_strain
+
+GPS = 1_270_000_000
+KINDS = {"f8": "REAL8", "f4": "REAL4", "i2": "INT2", "i4": "INT4", "i8": "INT8", "u4": "UINT4"}
+
+
+def make_frame(channels, rate=256, offset=0.0, gps=GPS):
+    """Make one frame, whose channels start ``offset`` seconds into it."""
+    seconds = len(next(iter(channels.values()))) / rate + offset
+    frame = lalframe.FrameNew(lal.LIGOTimeGPS(gps), seconds, "test", 0, 0, 0)
+    for name, values in channels.items():
+        kind, start = KINDS[values.dtype.str[1:]], lal.LIGOTimeGPS(gps) + offset
+        create = getattr(lal, f"Create{kind}TimeSeries")
+        series = create(name, start, 0, 1 / rate, lal.DimensionlessUnit, len(values))
+        series.data.data = values
+        getattr(lalframe, f"FrameAdd{kind}TimeSeriesProcData")(frame, series)
+    return frame
+
+
+def write(path, *args):
+    lalframe.FrameWrite(make_frame(*args), str(path))
+    return path
+
+
+def read(path, channel="H1:STRAIN", span=None):
+    return np.concatenate([series.values for series in gwf.read_channel(path, channel, span)])
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    values = np.random.default_rng(2).normal(size=65536)
+    path = write(tmp_path_factory.mktemp("gwf") / "a.gwf", {"H1:STRAIN": values}, 16384)
+    return path.read_bytes(), values
+
+
+def test_every_type_keeps_its_values(tmp_path, capfd):
+    channels = {f"H1:{kind}": np.arange(512, dtype=kind) for kind in KINDS}
+    path = write(tmp_path / "a.gwf", channels).rename(tmp_path / "an odd [name]*")
+    assert [track.channel for track in gwf.tracks(path)] == sorted(channels)
+    for name, values in channels.items():
+        (series,) = gwf.read_channel(path, name)
+        assert (series.span, series.rate) == ((GPS * NS, (GPS + 2) * NS), 256)
+        np.testing.assert_array_equal(series.values, values, strict=True)
+    with pytest.raises(InputError, match="has no channel H1:NONE; it has H1:f4, H1:f8"):
+        read(path, "H1:NONE")
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("seconds", [2, 130])
+def test_several_frames_with_a_gap(tmp_path, seconds):
+    starts = [GPS, GPS + seconds, GPS + 3 * seconds]
+    file = lalframe.FrameUFrFileOpen(str(tmp_path / "a.gwf"), "w")
+    for start in starts:
+        times = start + np.arange(256 * seconds) / 256
+        lalframe.FrameUFrameHWrite(file, make_frame({"H1:STRAIN": times}, gps=start))
+    del file
+    strain = open_strain(tmp_path)
+    blocks = list(strain.blocks())
+    assert [span.seconds for span in strain.spans("H1")] == [2 * seconds, seconds]
+    assert sum(len(block.samples) for block in blocks) == 3 * 256 * seconds
+    assert all((b.samples == np.arange(b.start, b.end) / 256).all() for b in blocks)
+
+
+def test_a_live_frames_state_vector(data):
+    state = read(data / "frames/H-H1_llhoft-1214714160-4.gwf", "H1:GDS-CALIB_STATE_VECTOR")
+    assert state.tolist() == [1000] * 64
+
+
+def test_an_open_file_may_be_deleted(tmp_path, whole):
+    (path := tmp_path / "a.gwf").write_bytes(whole[0])
+    with gwf.FrameFile(path) as file:
+        path.unlink()
+        np.testing.assert_array_equal(next(file.read("H1:STRAIN")).values, whole[1])
+
+
+@settings(max_examples=150)
+@given(st.integers(-3000, 9000) | st.integers(0, 480_000), st.integers(0, 255))
+def test_any_cut_or_changed_byte_is_refused_quietly(tmp_path, capfd, whole, at, flip):
+    content = bytearray(whole[0])
+    if flip % 4:
+        content[at] ^= flip
+    else:
+        del content[at:]
+    if content[5:6] != whole[0][5:6] or content[39:40] == b"\0" or content[-38:-37] == b"\0":
+        content = content[:50]  # such a file claims to have no checksums: see the next test
+    (path := tmp_path / "bad.gwf").write_bytes(content)
+    before = len(os.listdir("/dev/fd"))  # noqa: PTH208
+    with pytest.raises(InputError, match=r"bad\.gwf: is (cut off|damaged|not a GWF)"):
+        read(path)
+    assert len(os.listdir("/dev/fd")) <= before  # noqa: PTH208
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_file_without_checksums_is_tried_in_a_child(tmp_path, capfd, whole):
+    content = bytearray(whole[0])
+    content[39] = 0
+    (path := tmp_path / "a.gwf").write_bytes(content)
+    np.testing.assert_array_equal(read(path), whole[1])
+    content[-600:-46] = b"\xff" * 554
+    path.write_bytes(content)
+    with pytest.raises(InputError, match=r"a\.gwf: .*the frame library"):
+        read(path)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_child_imports_nothing_from_the_working_folder(tmp_path, monkeypatch, whole):
+    content = bytearray(whole[0])
+    content[39] = 0
+    (path := tmp_path / "a.gwf").write_bytes(content)
+    (tmp_path / "lal.py").write_text("raise SystemExit(1)")
+    monkeypatch.chdir(tmp_path)
+    np.testing.assert_array_equal(read(path), whole[1])
+
+
+@pytest.mark.parametrize("kind", ["f8", "f4"])
+def test_a_long_frame_comes_in_pieces(tmp_path, kind):
+    values = np.random.default_rng(3).normal(size=150 * 4096).astype(kind)
+    path = write(tmp_path / "a.gwf", {"H1:OTHER": -values, "H1:STRAIN": values}, 4096, 0.25)
+    pieces = list(gwf.read_channel(path, "H1:STRAIN"))
+    assert len(pieces) > 1
+    np.testing.assert_array_equal(read(path), values, strict=True)
+    span = Span((GPS + 100) * NS, (GPS + 103) * NS)
+    blocks = list(open_strain(path, span=span).blocks())
+    assert (blocks[0].span.start_ns, blocks[-1].span.end_ns) == span
+    samples = np.concatenate([block.samples for block in blocks])
+    np.testing.assert_array_equal(samples, values[100 * 4096 - 1024 :][: 3 * 4096])
+
+
+def test_streaming_agrees_with_lalframe_on_real_files(data, monkeypatch):
+    paths = [*data.glob("strain/*/H*.gwf"), *data.glob("frames/HLV*.gwf")]
+
+    def everything():
+        found = []
+        for path in paths:
+            for name in filter(is_strain_name, [track.channel for track in gwf.tracks(path)]):
+                first = next(gwf.read_channel(path, name))
+                found.append((first.start_ns, first.rate, read(path, name).tobytes()))
+        assert len(found) == 5
+        return found
+
+    expected = everything()
+    monkeypatch.setattr(gwf, "LONG_FRAME_SECONDS", 0)
+    monkeypatch.setattr(gwf, "_series", None)
+    assert everything() == expected
+
+
+def test_a_frame_of_270_megabytes_takes_little_memory(data):
+    pieces = gwf.read_channel(data / "frames/ALL_NAN_DATA_FILE.gwf", "H1:LOSC-STRAIN")
+    tracemalloc.start()
+    sizes = [len(series.values) for series in pieces]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert sum(sizes) == 33_619_968
+    assert max(peak, 8 * max(sizes)) < 20e6
