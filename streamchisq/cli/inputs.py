@@ -22,7 +22,11 @@ log = logging.getLogger(__name__)
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     """Add the options for the bank, segments, gates and injections."""
     add = parser.add_argument_group("other input").add_argument
-    add("--bank", type=Path, help="the templates (default: a built-in bank of black holes)")
+    add(
+        "--bank",
+        type=Path,
+        help="the templates (default: a built-in bank)",
+    )
     for name, text in [
         ("--segments", "use only the strain in these segments"),
         ("--gating-file", "cut out these times: rows of time, half-width and taper"),
@@ -39,7 +43,7 @@ def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
     settings = options.read_settings(args)
     return Job(
         out=out,
-        bank=chosen_bank(args.bank),
+        bank=chosen_bank(args.bank, out, getattr(args, "background", None)),
         settings=settings,
         ifos=ifos,
         spectra=options.read_spectra(args, ifos),
@@ -52,15 +56,25 @@ def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
     )
 
 
-def chosen_bank(path: Path | None) -> Bank:
-    """Read a bank, or take the built-in one and say so."""
+def chosen_bank(path: Path | None, *runs: Path | None) -> Bank:
+    """Read a bank, or take the built-in one and say so.
+
+    If one of ``runs`` was made with an earlier built-in bank, that one is taken.
+    """
     from streamchisq.formats.banks import read_bank
-    from streamchisq.templates.placement import builtin
+    from streamchisq.store.reader import StoreReader
+    from streamchisq.store.schema import DATABASE
+    from streamchisq.templates.placement.builtin import built_in_banks
 
     if path is not None:
         return read_bank(path)
-    bank = read_bank(builtin.PATH)
-    log.info("no --bank: using the built-in %s templates, %s", f"{len(bank):,}", builtin.COVERS)
+    *earlier, bank = built_in_banks()
+    for run in runs:
+        if run is not None and (run / DATABASE).is_file():
+            with StoreReader(run) as store:
+                bank = next((each for each in earlier if len(each) == len(store.bank)), bank)
+    text = "no --bank: using the built-in %s templates, with masses from %.2g to %.0f"
+    log.info(text, f"{len(bank):,}", bank.mass2.min(), bank.mass1.max())
     return bank
 
 

@@ -24,6 +24,7 @@ COMMANDS = (
     "run",
     "triggers",
     "candidates",
+    "sensitivity",
     "plot",
     "serve",
     "inspect",

@@ -34,6 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--threads", metavar="N", type=int, help="(default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run the filters on this Dask scheduler's workers")
     add("--jsonl", action="store_true", help="print each trigger as a line of JSON")
+    text = "rank against the noise model and background of this finished run"
+    add("--background", metavar="OTHER", type=Path, help=text)
     config.add_config_option(parser)
     options.add_strain_options(parser)
     live.add_live_options(parser)
@@ -49,6 +51,7 @@ def main(args: argparse.Namespace) -> None:
         _search_files(args)
         return
     daemon = live.live_daemon(args)
+    _borrow_background(daemon.job, args.background)
     live.follow(daemon, args.jsonl)
     if not daemon.stopping:
         _print_summary(daemon.job, args.jsonl)
@@ -71,12 +74,20 @@ def _search_files(args: argparse.Namespace) -> None:
     files.require_usable()
     spans = {ifo: files.spans(ifo) for ifo in files.ifos}
     blocks = judged_blocks(files, channels) if checked else files.blocks()
+    _borrow_background(job, args.background)
     try:
         replay(job, blocks, spans, [_json_printer(job)] if args.jsonl else [])
     except KeyboardInterrupt:
         log.info("stopped; the same command carries on from here")
         raise
     _print_summary(job, args.jsonl)
+
+
+def _borrow_background(job: Job, other: Path | None) -> None:
+    if other is not None:
+        from streamchisq.pipeline.backgrounds import borrow
+
+        borrow(job, other)
 
 
 def _print_summary(job: Job, jsonl: bool) -> None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamchisq.conditioning.history import RECALL, UNFINISHED
+from streamchisq.conditioning.history import RECALL
+from streamchisq.engine.lookback import changed_rows
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array
 from streamchisq.runtime.lanes import aligned_zeros
@@ -34,7 +35,7 @@ class Sender:
         if whole:
             frames, weights = frame.frames.copy(), frame.weights.copy()
         else:
-            new_frames, new_weights = _changed_rows(frame)
+            new_frames, new_weights = changed_rows(frame)
             frames, weights = frame.frames[new_frames], frame.weights[new_weights]
         return Update(detector, whole, frame._replace(frames=frames, weights=weights))
 
@@ -55,7 +56,7 @@ class Mirror:
             frames=frames, weights=weights, holes=sent.holes.copy(), tilt=sent.tilt.copy()
         )
         if not update.whole:
-            new_frames, new_weights = _changed_rows(frame)
+            new_frames, new_weights = changed_rows(frame)
             frames[new_frames], weights[new_weights] = sent.frames, sent.weights
         return frame
 
@@ -65,12 +66,6 @@ def aligned_copy(array: Array) -> Array:
     copy = aligned_zeros(array.shape, array.dtype)
     copy[...] = array
     return copy
-
-
-def _changed_rows(frame: Frame) -> tuple[Array, Array]:
-    """Return the rows of each ring that `History.advance` wrote for this window."""
-    frames = (2 * frame.second - np.arange(UNFINISHED)) % len(frame.frames)
-    return frames, np.array([frame.second + 1]) % len(frame.weights)
 
 
 def _may_have_restarted(frame: Frame) -> bool:

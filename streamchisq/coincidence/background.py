@@ -1,14 +1,36 @@
-"""The rankings that time slides have given, as a histogram of fixed size."""
+"""The rankings that noise has given, as a histogram of fixed size, and the rates that follow."""
 
+import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from streamchisq.coincidence.grid import STEP
+from streamchisq.coincidence.sums import LEAST_RANKING, log_odds_of
 from streamchisq.model.arrays import Array, Floats
 
 BINS = 4096
-LEAST, BINS_PER_E = 4.0, 1000
-"""Bin n starts at a ranking of ``LEAST`` × exp(n / ``BINS_PER_E``). The end bins are open."""
+BINS_PER_E = 1000
+"""Bin n starts at a ranking of ``LEAST_RANKING`` × exp(n / ``BINS_PER_E``). The ends are open."""
+KEPT_EVENTS, KEPT_RATE = 50_000, 0.02
+"""The loudest events are also kept whole, up to this number and this rate in Hz."""
+_GAUSSIAN_RATE = 0.1  # Gaussian noise passes odds of x about this / x times a second
+
+
+def background_name(ifos: tuple[str, ...]) -> str:
+    """Name the background of some detectors. One of another ranking has another ending."""
+    return ",".join(ifos) + " by odds"
+
+
+class Rate(NamedTuple):
+    """How often noise reaches a ranking, in Hz."""
+
+    far: float
+    is_bound: bool
+    is_extrapolated: bool
+    estimate: float
+    """The same, or for a bound, its continuation by the ranking's odds."""
 
 
 @dataclass
@@ -19,15 +41,45 @@ class Background:
     cells: int = 0
     """The time that all slides cover together."""
 
-    def add(self, rankings: Floats, cells: int) -> None:
-        """Count the events of some more slid time."""
-        self.counts = self.counts + np.bincount(_bins(rankings), minlength=BINS)
-        self.cells += cells
+    def plus(self, rankings: Floats, cells: int, sign: int = 1) -> "Background":
+        """Count the events of some more time, or with a ``sign`` of −1 take some out."""
+        counts = self.counts + sign * np.bincount(_bins(rankings), minlength=BINS)
+        return Background(counts, self.cells + sign * cells)
 
     def louder(self, ranking: float) -> int:
         """Count the events at least as loud, and the slightly quieter ones in the same bin."""
         return int(self.counts[_bins(np.array(ranking)) :].sum())
 
+    def least_kept(self) -> float:
+        """Return the ranking from which events are worth keeping whole."""
+        most = min(KEPT_EVENTS, KEPT_RATE * self.cells / STEP + 10)
+        return _edge(BINS - int(self.counts[::-1].cumsum().searchsorted(most, "right")))
+
+    def slid_rate(self, ranking: float) -> Rate | None:
+        """Return the rate that time slides show, if there are any."""
+        if not self.cells:
+            return None
+        louder, seconds = self.louder(ranking), self.cells / STEP
+        far = (louder + 1) / seconds
+        if louder:
+            return Rate(far, False, False, far)
+        loudest = _edge(int(np.flatnonzero(self.counts).max(initial=0)))
+        reached = max(log_odds_of(loudest), math.log(_GAUSSIAN_RATE * seconds))
+        return Rate(far, True, False, far * math.exp(min(reached - log_odds_of(ranking), 0)))
+
+    def own_rate(self, ranking: float, modelled: float, itself: int = 0) -> Rate:
+        """Return a lone detector's rate: its louder events, and the model's in place of one more.
+
+        ``itself`` is 1 if the event in question has been counted.
+        """
+        louder, seconds = max(self.louder(ranking) - itself, 0), max(self.cells, 1) / STEP
+        far = louder / seconds + min(modelled, 1 / seconds)
+        return Rate(far, False, louder == 0, far)
+
 
 def _bins(rankings: Floats) -> Array:
-    return np.clip(np.log(rankings / LEAST) * BINS_PER_E, 0, BINS - 1).astype(np.int64)
+    return np.clip(np.log(rankings / LEAST_RANKING) * BINS_PER_E, 0, BINS - 1).astype(np.int64)
+
+
+def _edge(number: int) -> float:
+    return LEAST_RANKING * math.exp(number / BINS_PER_E)

@@ -2,47 +2,44 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from streamchisq.coincidence.background import Background
-from streamchisq.coincidence.grid import (
-    CELL_NS,
-    LONGEST_SLIDE,
-    MEMORY,
-    STEP,
-    VIEW,
-    deciding_second,
-    first_decided,
-)
-from streamchisq.coincidence.inbox import Inbox
+from streamchisq.coincidence import astro
+from streamchisq.coincidence.background import background_name
+from streamchisq.coincidence.grid import CELL_NS, LONGEST_SLIDE, MEMORY, STEP, VIEW, first_decided
+from streamchisq.coincidence.inbox import Inbox, Second
+from streamchisq.coincidence.ranking.noise import LEAST_SCORE, Clusters, NoiseModel
+from streamchisq.coincidence.ranking.prior import Prior
+from streamchisq.coincidence.ranking.single import log_reach
 from streamchisq.coincidence.recent import Recent
 from streamchisq.coincidence.signals import Signal, is_sure
-from streamchisq.coincidence.slides import LOUD, Event, Slides, detectors_in, search_step
-from streamchisq.model.arrays import Floats
-from streamchisq.model.candidate import Candidate
+from streamchisq.coincidence.slides import Event, Slider, Slides, detectors_in
+from streamchisq.coincidence.state import State, rate_of
+from streamchisq.coincidence.subthreshold import Series
+from streamchisq.coincidence.sums import log_odds_of
+from streamchisq.model.arrays import Array, Floats, take
+from streamchisq.model.bank import Bank
+from streamchisq.model.candidate import Candidate, Finding
 from streamchisq.model.clock import NS
 
 HIGHEST_FAR = 0.01
-"""Events with a higher measured rate, in Hz, are not candidates."""
+"""Events with a higher rate, in Hz, are not candidates ..."""
+LOUD = 7.5
+"""... unless they would reach this ranking in Gaussian noise. Little time may have been seen, or
+the noise model may have taken earlier signals for glitches."""
 
 
-@dataclass
-class State:
-    """All that the last `MEMORY` seconds' reports do not tell."""
+class Filed(NamedTuple):
+    """The events that a step added to a background, and that are loud enough to keep whole."""
 
-    decided: int = 0
-    """Every candidate before this cell has been given."""
-    signals: list[Signal] = field(default_factory=list)
-    """The recent ones."""
-    backgrounds: dict[str, Background] = field(default_factory=dict)
-    """By the names of the observing detectors, as in ``H1,L1``."""
-
-    @property
-    def needs_from_ns(self) -> int:
-        """The time from which reports must be given again to carry on."""
-        return max(deciding_second(self.decided) - MEMORY, 0) * NS
+    name: str
+    second: int
+    least: float
+    """The least ranking that is still worth keeping."""
+    rankings: Floats
+    transients: Array
 
 
 class Finder:
@@ -54,25 +51,47 @@ class Finder:
 
     Parameters
     ----------
-    templates
-        The size of the bank.
+    series, threshold
+        The detectors' recent SNR series, and the SNR from which they give triggers.
     state
         An earlier finder's, to carry on from. Give the reports since its ``needs_from_ns`` again.
+
+    Attributes
+    ----------
+    filed
+        For the caller to store, and then to clear.
     """
 
-    def __init__(self, ifos: Iterable[str], templates: int, state: State | None = None) -> None:
+    def __init__(
+        self,
+        ifos: Iterable[str],
+        bank: Bank,
+        prior: Prior,
+        series: Series,
+        threshold: float,
+        state: State | None = None,
+    ) -> None:
         self.ifos, self.state = tuple(sorted(ifos)), state or State()
-        most = max(2000, templates // 8)  # more triggers than noise gives at an SNR of 4.5
+        self.bank, self.prior = bank, prior
+        most = max(2000, len(bank) // 8)  # more triggers than noise gives at an SNR of 4.5
         self.inbox = Inbox(self.ifos, most, self.state.needs_from_ns // NS)
-        self._recent = Recent(len(self.ifos), templates)
-        self._unfiled: Slides | None = None  # a signal in the next step may reach back into these
+        self.filed: list[Filed] = []
+        self._models = [
+            self.state.models.setdefault(ifo, NoiseModel(Clusters(prior.region_share)))
+            for ifo in self.ifos
+        ]
+        self._recent = Recent(len(self.ifos), prior)
+        longest = 0 if self.state.borrowed else LONGEST_SLIDE
+        self._slider = Slider(self._recent, self.ifos, series, threshold, longest)
+        self._unfiled: list[Slides] = []  # a signal in the next step may reach back into these
 
     def settle(self) -> list[Candidate]:
         """Return the candidates that follow from what has been put in `inbox` since last time."""
         horizon, candidates = min(self.inbox.positions.values()), []
         while (second := self._next_second()) < math.inf and (second + 1) * NS <= horizon:
-            self._recent.add(int(second), self.inbox.pop(int(second)))
-            candidates += self._step(int(second), ended=horizon == math.inf)
+            contents = self.inbox.pop(int(second))
+            self._recent.add(int(second), contents)
+            candidates += self._step(int(second), contents, ended=horizon == math.inf)
         return candidates
 
     def _next_second(self) -> float:
@@ -81,68 +100,108 @@ class Finder:
             return self.inbox.second
         return self.inbox.next_searched()
 
-    def _step(self, second: int, ended: bool) -> list[Candidate]:
+    def _step(self, second: int, contents: Second, ended: bool) -> list[Candidate]:
+        """Learn from the last step, and only then look at this one.
+
+        The state is then what this step saw, so a later run can do the step again exactly.
+        """
         state, first = self.state, first_decided(second)
         if first + 2 * STEP <= state.decided:
             return []
-        events, slides = search_step(self._recent, self.ifos, second)
-        unfiled = [each for each in (self._unfiled, slides) if each]
-        judged = [self._judge(event, unfiled) for event in events if self._is_new(event)]
         # At the end, time after the strain is left open, for a later run with more strain.
         stop = min(first + STEP, -(-self.inbox.end_ns // CELL_NS)) if ended else first + STEP
-        if self._unfiled and state.decided <= first < stop:
-            name = self._name(self._unfiled.network)
-            state.backgrounds.setdefault(name, Background()).add(*self._counted(self._unfiled))
+        is_new = state.decided <= first < stop
+        if is_new:
+            self._learn(second, contents)
+        self._penalise(first)
+        events, slides = self._slider.step(state.log_volume or 0.0)
+        judged = [self._judge(event, slides) for event in events if self._is_new(event)]
+        for each in self._unfiled if is_new else ():
+            self._file(each)
         self._unfiled, state.decided = slides, max(state.decided, stop)
         state.signals = [s for s in state.signals if s.stop > state.decided - MEMORY * STEP]
-        return list(filter(_is_notable, judged))
+        return [candidate for candidate in judged if candidate]
+
+    def _learn(self, second: int, contents: Second) -> None:
+        state, observing = self.state, np.bitwise_count(contents.observing)
+        state.exposure += float(np.array([0, astro.LONE_SHARE, 1])[np.minimum(observing, 2)].mean())
+        if state.log_volume is None and any(map(len, contents.triggers)):
+            reaches = (log_reach(each, self.prior) for each in contents.triggers if len(each))
+            state.log_volume = 3 * max(float(np.median(each)) for each in reaches)
+        if state.borrowed:
+            return
+        for model, triggers in zip(self._models, contents.triggers, strict=True):
+            model.watch(second, triggers)
+        for slides in self._unfiled:
+            if slides.network.bit_count() == 1:
+                kept, cells = self._counted(slides)
+                model = self._models[slides.network.bit_length() - 1]
+                model.count(take(slides.transients, kept), cells)
+
+    def _penalise(self, counted_until: int) -> None:
+        for model, transients in zip(self._models, self._recent.transients, strict=True):
+            transients["activity"], transients["penalty"] = 1, 0
+            places = np.flatnonzero(transients["score"] >= LEAST_SCORE)
+            if len(places):
+                loud, own = take(transients, places), not self.state.borrowed
+                if own:
+                    loud["activity"] = transients["activity"][places] = model.activity(loud["cell"])
+                counted = (loud["cell"] < counted_until) & own
+                transients["penalty"][places] = model.penalties(loud, counted)
 
     def _is_new(self, event: Event) -> bool:
         echo = any(signal.echoes_as(event) for signal in self.state.signals)
         return event.cell >= self.state.decided and not echo
 
-    def _judge(self, event: Event, unfiled: list[Slides]) -> Candidate:
-        """Give an event its rate. Its own triggers count against it, as a glitch's must."""
-        network = int(self._recent.masks(event.cell, 1)[0])
+    def _judge(self, event: Event, newest: list[Slides]) -> Candidate | None:
+        """Give an event its rate. Its own slides count against it, as a glitch's must."""
+        state, network = self.state, int(self._recent.masks(event.cell, 1)[0])
         for detector in event.detectors:
             network |= 1 << detector
-        louder, cells = self._louder(event.ranking, network, unfiled)
-        far = (louder + 1) * STEP / cells if cells else None
+        observing, lone = self._names(network), network.bit_count() == 1
+        background = state.background(observing)
+        for slides in self._unfiled + ([] if lone else newest):
+            if slides.network == network:
+                kept, cells = self._counted(slides)
+                background = background.plus(slides.rankings[kept], cells)
+        model = self._models[event.detectors[0]] if lone else None
+        rate = rate_of(event.ranking, event.transients, model, background)
+        unpenalised = log_odds_of(event.ranking) + event.transients["penalty"].sum()
+        if unpenalised < log_odds_of(LOUD) and not (rate and rate.far <= HIGHEST_FAR):
+            return None
+        sure, row = is_sure(event, rate), event.triggers["template_id"][0]
+        if sure:
+            state.signals.append(Signal.of(event.cell, event.triggers))
         candidate = Candidate(
             ifos=tuple(self.ifos[detector] for detector in event.detectors),
             triggers=event.triggers,
-            observing=tuple(self.ifos[detector] for detector in detectors_in(network)),
+            observing=observing,
             ranking=event.ranking,
-            far=far,
-            far_is_bound=far is not None and louder == 0,
+            shares=astro.source_shares(self.bank.mass1[row], self.bank.mass2[row], event.triggers),
+            finding=Finding(event.ranking, rate and rate.far, event.transients, sure),
         )
-        if is_sure(candidate):
-            self.state.signals.append(Signal(event.cell, event.ranking))
+        usual = astro.usual_rate(self.prior.covered, state.log_volume or 0.0)
+        signals = float(astro.signal_rate(state.found, state.exposure, usual))
+        candidate = astro.rated(candidate, rate, signals)
+        state.found += (candidate.p_astro or 0) * (event.ranking >= astro.COUNTED_RANKING)
         return candidate
 
-    def _louder(self, ranking: float, network: int, unfiled: list[Slides]) -> tuple[int, int]:
-        """Return the number of background events as loud as a ranking, and their cells."""
-        filed = self.state.backgrounds.get(self._name(network)) or Background()
-        louder, cells = filed.louder(ranking), filed.cells
-        for slides in unfiled:
-            if slides.network == network:
-                rankings, more = self._counted(slides)
-                louder, cells = louder + int(np.count_nonzero(rankings >= ranking)), cells + more
-        return louder, cells
+    def _file(self, slides: Slides) -> None:
+        observing, (kept, cells) = self._names(slides.network), self._counted(slides)
+        name = background_name(observing)
+        background = self.state.background(observing).plus(slides.rankings[kept], cells)
+        self.state.backgrounds[name], least = background, background.least_kept()
+        kept &= slides.rankings >= least
+        loudest = slides.rankings[kept], slides.transients[kept]
+        self.filed.append(Filed(name, slides.second, least, *loudest))
 
-    def _counted(self, slides: Slides) -> tuple[Floats, int]:
-        first = first_decided(slides.second) - LONGEST_SLIDE
-        usable = self._recent.masks(first, LONGEST_SLIDE + STEP) & slides.network == slides.network
+    def _counted(self, slides: Slides) -> tuple[Array, int]:
+        longest = LONGEST_SLIDE if len(slides.delays) > 1 else 0
+        first = first_decided(slides.second) - longest
+        usable = self._recent.masks(first, longest + STEP) & slides.network == slides.network
         for signal in self.state.signals:
             usable[max(signal.first - first, 0) : max(signal.stop - first, 0)] = False
         return slides.counted(usable)
 
-    def _name(self, network: int) -> str:
-        return ",".join(self.ifos[detector] for detector in detectors_in(network))
-
-
-def _is_notable(candidate: Candidate) -> bool:
-    """Tell whether an event is rare, or is loud where there is too little background to say."""
-    if candidate.far is not None and candidate.far <= HIGHEST_FAR:
-        return True
-    return (candidate.far is None or candidate.far_is_bound) and candidate.ranking >= LOUD
+    def _names(self, network: int) -> tuple[str, ...]:
+        return tuple(self.ifos[detector] for detector in detectors_in(network))

@@ -1,27 +1,26 @@
-"""Finding and ranking coincidences, in the foreground and in many time slides at once.
+"""Finding coincidences and adding up their odds, in the foreground and many time slides at once.
 
 In slide k, the detector in place p is delayed by p × k cells. Two triggers of one template
 coincide in at most one slide, which follows from their times. So the work is in proportion to
-the number of such pairs, and not to the number of slides.
+the number of such pairs, and not to the number of slides. ``docs/sensitivity.md`` has the terms.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from streamchisq.coincidence.agreement import (
+from streamchisq.coincidence.grid import CELL_NS, VIEW
+from streamchisq.coincidence.ranking.agreement import (
     DELAY_BIN,
+    DELAY_BINS,
     PHASE_BINS,
     RATIO_BIN,
     RATIO_BINS,
     Agreement,
 )
-from streamchisq.coincidence.grid import CELL_NS, VIEW
+from streamchisq.coincidence.sums import Sums, add_term
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
 from streamchisq.runtime.kernels import kernel, step
-
-EXTRA_DETECTOR = 12.0
-"""What each detector after the second costs in squared ranking: noise has more ways to fit."""
 
 
 class Chains(NamedTuple):
@@ -31,21 +30,25 @@ class Chains(NamedTuple):
     links: Array
     latest: Array
     oldest: int
+    transients: Array
+    first_cell: int
+
+
+class Terms(NamedTuple):
+    """What ranks a coincidence, besides its own triggers."""
+
+    agreement: Agreement
+    classes: Array
+    """``[template]``: its class in the agreement's tables."""
+    log_signals: Array
+    """``[template]``: ln of its signals' density at an SNR of 1, which `log_odds` holds."""
 
 
 @kernel
-def rank_cells(
-    chains: Chains,
-    first: int,
-    order: Array,
-    places: Array,
-    start_ns: int,
-    agreement: Agreement,
-    rankings: Array,
-    foreground: Array,
-    group: Array,
+def add_coincidences(
+    chains: Chains, first: int, order: Array, places: Array, terms: Terms, sums: Sums
 ) -> None:
-    """Find the best coincidence in each cell of each slide.
+    """Add every coincidence to its cell of its slide. It lies in its earliest trigger's cell.
 
     Parameters
     ----------
@@ -53,68 +56,48 @@ def rank_cells(
         Earlier triggers than this one cannot lead a coincidence.
     order, places
         The detector in each place, and each detector's place or -1.
-    start_ns
-        The start of the view.
-    rankings
-        ``[slide, cell]``, zeros to be raised. A coincidence lies in its earliest trigger's cell.
-    foreground
-        ``[cell, place]``, to be filled with slide 0's triggers, or -1 for a detector with none.
-    group
-        ``[place]``, for scratch.
     """
-    triggers, links = chains.triggers, chains.links
+    triggers, links, group = chains.triggers, chains.links, sums.group
     for i in range(first, len(triggers)):
         lead = places[links[i].detector]
-        time = triggers[i].end_time_ns - start_ns
+        time = triggers[i].end_time_ns - sums.start * CELL_NS
         if lead < 0 or (lead == 0 and time < 0):
             continue
+        template = triggers[i].template_id
+        windows = terms.agreement.windows_ns[terms.classes[template]]
         for place in range(lead + 1, len(order)):
-            j = chains.latest[order[place], triggers[i].template_id] - chains.oldest
-            stride, window = (
-                (place - lead) * CELL_NS,
-                agreement.windows_ns[order[lead], order[place]],
-            )
+            j = chains.latest[order[place], template] - chains.oldest
+            stride, window = (place - lead) * CELL_NS, windows[order[lead], order[place]]
             while j >= 0:
                 apart = triggers[i].end_time_ns - triggers[j].end_time_ns
                 slide = (apart + stride // 2) // stride
                 slid = time + lead * slide * CELL_NS
-                if slide >= len(rankings) or slid >= VIEW * CELL_NS:
+                if slide >= len(sums.total) or slid >= VIEW * CELL_NS:
                     break
                 if slide >= 0 and slid >= 0 and abs(apart - slide * stride) <= window:
                     for other in range(len(order)):
                         group[other] = i if other == lead else j if other == place else -1
-                    _enter(chains, order, start_ns, agreement, slide, group, rankings, foreground)
+                    _enter(chains, order, terms, template, slide, sums)
                 j -= links[j].back
 
 
 @step
 def _enter(
-    chains: Chains,
-    order: Array,
-    start_ns: int,
-    agreement: Agreement,
-    slide: int,
-    group: Array,
-    rankings: Array,
-    foreground: Array,
+    chains: Chains, order: Array, terms: Terms, template: int, slide: int, sums: Sums
 ) -> None:
-    """Rank a pair, and then again with each further detector that has a trigger to fit it."""
+    """Add a pair, and then again with each further detector that has a trigger to fit it."""
+    windows = terms.agreement.windows_ns[terms.classes[template]]
     while True:
-        squared, earliest, last = _rank(chains.triggers, order, agreement, slide, group)
-        if earliest < start_ns or last >= start_ns + VIEW * CELL_NS:
+        odds, earliest, last = _rank(chains, order, terms, template, slide, sums.group)
+        if earliest < sums.start * CELL_NS or last >= (sums.start + VIEW) * CELL_NS:
             return
-        cell, ranking = (earliest - start_ns) // CELL_NS, math.sqrt(max(squared, 1.0))
-        if ranking > rankings[slide, cell]:
-            rankings[slide, cell] = ranking
-            if slide == 0:
-                for place in range(len(order)):
-                    foreground[cell, place] = group[place]
-        if not _extend(chains, order, agreement, slide, group):
+        add_term(sums, slide, earliest // CELL_NS - sums.start, odds)
+        if not _extend(chains, order, windows, slide, sums.group):
             return
 
 
 @step
-def _extend(chains: Chains, order: Array, agreement: Agreement, slide: int, group: Array) -> bool:
+def _extend(chains: Chains, order: Array, windows: Array, slide: int, group: Array) -> bool:
     """Add a trigger from a later place that coincides with all the others, if there is one."""
     triggers, last = chains.triggers, len(order) - 1
     while group[last] < 0:
@@ -127,7 +110,7 @@ def _extend(chains: Chains, order: Array, agreement: Agreement, slide: int, grou
                 if group[other] >= 0:
                     apart = triggers[group[other]].end_time_ns - triggers[j].end_time_ns
                     apart -= (place - other) * slide * CELL_NS
-                    fits &= abs(apart) <= agreement.windows_ns[order[other], order[place]]
+                    fits &= abs(apart) <= windows[order[other], order[place]]
             if fits:
                 group[place] = j
                 return True
@@ -137,32 +120,42 @@ def _extend(chains: Chains, order: Array, agreement: Agreement, slide: int, grou
 
 @step
 def _rank(
-    triggers: Array, order: Array, agreement: Agreement, slide: int, group: Array
+    chains: Chains, order: Array, terms: Terms, template: int, slide: int, group: Array
 ) -> tuple[float, int, int]:
-    """Return the squared ranking, and the earliest and last of the slid times."""
-    count, loudness, odds, earliest, last = 0, 0.0, 0.0, 2**63 - 1, 0
+    """Return ln of the odds, and the earliest and last of the slid times."""
+    count, alone, together, volume, earliest, last = 0, 0.0, 0.0, 0.0, 2**63 - 1, -(2**63)
     for a in range(len(order)):
         if group[a] >= 0:
-            one = triggers[group[a]]
+            one, link = chains.triggers[group[a]], chains.links[group[a]]
             time = one.end_time_ns + a * slide * CELL_NS
             count, earliest, last = count + 1, min(earliest, time), max(last, time)
-            loudness += float(one.newsnr) ** 2
+            cell = one.end_time_ns // CELL_NS - chains.first_cell
+            alone += link.odds - chains.transients[order[a], cell].penalty
+            volume += 3 * link.reach
             for b in range(a):
                 if group[b] >= 0:
-                    other = triggers[group[b]]
-                    apart = abs(other.end_time_ns + b * slide * CELL_NS - time)
-                    odds += _log_odds(agreement.tables, order[a], order[b], one, other, apart)
+                    apart = chains.triggers[group[b]].end_time_ns + b * slide * CELL_NS - time
+                    together += _agree(chains, terms, template, group[a], group[b], apart)
     # Of the n (n - 1) / 2 pairs, only n - 1 are independent.
-    return loudness + 2 * odds * 2 / count - EXTRA_DETECTOR * (count - 2), earliest, last
+    return alone + (2 * together + volume) / count, earliest, last
 
 
 @step
-def _log_odds(tables: Array, a: int, b: int, one: Any, other: Any, apart_ns: int) -> float:
-    """Look up two triggers' agreement. A pair of unequal reach also surveys less volume."""
-    reach = 0.5 * math.log(max(one.sigmasq, 1e-100) / max(other.sigmasq, 1e-100))
-    ratio = abs(math.log(one.snr / other.snr) - reach) / RATIO_BIN
-    turns = (one.coa_phase - other.coa_phase) / (2 * math.pi) + 0.5
-    delay_bin = apart_ns // round(DELAY_BIN * NS)
-    phase_bin = math.floor(turns * PHASE_BINS) % PHASE_BINS
-    ratio_bin = int(ratio) if ratio < RATIO_BINS else RATIO_BINS - 1
-    return tables[a, b, delay_bin, phase_bin, ratio_bin] - 1.5 * abs(reach)
+def _agree(chains: Chains, terms: Terms, template: int, i: int, j: int, apart_ns: int) -> float:
+    """Return ln of the odds of two triggers as one signal, over their odds as two."""
+    if chains.links[i].detector > chains.links[j].detector:
+        i, j, apart_ns = j, i, -apart_ns
+    one, other, kind = chains.links[i], chains.links[j], terms.classes[template]
+    delay = apart_ns / NS
+    turns = (chains.triggers[j].coa_phase - chains.triggers[i].coa_phase) / (2 * math.pi)
+    turns -= terms.agreement.mean_frequencies[kind] * delay
+    ratio = (other.log_snr - other.reach - one.log_snr + one.reach) / RATIO_BIN + RATIO_BINS / 2
+    density = terms.agreement.tables[
+        kind,
+        one.detector,
+        other.detector,
+        math.floor(delay / DELAY_BIN + DELAY_BINS / 2),
+        math.floor((turns + 0.5) * PHASE_BINS) % PHASE_BINS,
+        int(min(max(ratio, 0), RATIO_BINS - 1)),
+    ]
+    return density + 1.5 * (one.log_snr + other.log_snr) - terms.log_signals[template]

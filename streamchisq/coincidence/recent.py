@@ -1,18 +1,31 @@
 """The last `MEMORY` seconds of every detector, with each template's triggers chained."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
-from streamchisq.coincidence.grid import MEMORY, STEP
+from streamchisq.coincidence.grid import CELL_NS, MEMORY, STEP
 from streamchisq.coincidence.inbox import Second
+from streamchisq.coincidence.ranking.prior import Prior
+from streamchisq.coincidence.ranking.single import log_odds, log_reach
+from streamchisq.coincidence.transients import CELL, EMPTY_CELL, describe, log_sum
 from streamchisq.model.arrays import Array, opaque
+from streamchisq.model.candidate import TRANSIENT
 from streamchisq.model.report import TRIGGER
 from streamchisq.runtime.kernels import kernel
 
-LINK = np.dtype([("detector", "<i4"), ("back", "<i4")])
-"""``back`` is the distance to the previous trigger of the same detector and template."""
+LINK = np.dtype(
+    [
+        ("detector", "<i4"),
+        ("back", "<i4"),  # the distance to the previous trigger of the detector and template
+        ("odds", "<f8"),  # from `log_odds`
+        ("reach", "<f4"),  # from `log_reach`
+        ("log_snr", "<f4"),
+    ]
+)
 _FAR_BACK = 2**31 - 1
+_CELLS = MEMORY * STEP
 
 
 class Recent:
@@ -26,16 +39,25 @@ class Recent:
         ``[detector, template]``: the serial number of the newest trigger. Triggers are numbered
         as they enter, so that nothing has to be renumbered when old ones leave.
     observing
-        A mask of detectors for each cell, up to the end of the newest second.
+        A mask of detectors for each cell, from `first_cell` to the end of the newest second.
+    cells, transients
+        ``[detector, cell]``: a ``CELL`` and a ``TRANSIENT`` for each of those.
     """
 
-    def __init__(self, detectors: int, templates: int) -> None:
-        self.second = 0
-        self.latest = np.full((detectors, templates), -1, np.int64)
-        self.observing = np.zeros(MEMORY * STEP, np.int64)
+    def __init__(self, detectors: int, prior: Prior) -> None:
+        self.second, self.prior = -MEMORY, prior
+        self.latest = np.full((detectors, len(prior.region)), -1, np.int64)
+        self.observing = np.zeros(_CELLS, np.int64)
+        self.cells = np.full((detectors, _CELLS), EMPTY_CELL, CELL)
+        self.transients = np.zeros((detectors, _CELLS), TRANSIENT)
         self._triggers, self._links = np.zeros(0, TRIGGER), np.zeros(0, LINK)
         self._base = self._stop = 0  # serial numbers of the buffer's first place, and first free
         self._starts = deque([0], MEMORY)  # and of each second's first trigger
+
+    @property
+    def first_cell(self) -> int:
+        """The oldest cell, numbered from the GPS epoch."""
+        return (self.second + 1) * STEP - _CELLS
 
     @property
     def oldest(self) -> int:
@@ -54,29 +76,41 @@ class Recent:
 
     def since(self, second: int) -> int:
         """Return a place in `triggers` before which all are earlier than a second."""
+        if second > self.second:
+            return self._stop - self.oldest
         return self._starts[max(len(self._starts) - 1 - (self.second - second), 0)] - self.oldest
 
     def masks(self, first: int, count: int) -> Array:
         """Return `observing` for some cells, which are numbered from the GPS epoch."""
-        place = first - (self.second + 1 - MEMORY) * STEP
-        return self.observing[place : place + count]
+        return self.observing[first - self.first_cell :][:count]
 
     def add(self, second: int, contents: Second) -> None:
         """Take a later second. Any that were passed over had no strain."""
         passed = min(second - self.second, MEMORY)
-        self.second = second
+        self.second, kept = second, _CELLS - passed * STEP
         self._starts.extend([self._stop] * passed)
-        empty = np.zeros((passed - 1) * STEP, np.int64)
-        self.observing = np.concatenate(
-            [self.observing[passed * STEP :], empty, contents.observing]
-        )
-        self._make_room(sum(map(len, contents.triggers)))
-        for detector, triggers in enumerate(contents.triggers):
+        for array in self.observing, opaque(self.cells), opaque(self.transients):
+            array[..., :kept] = array[..., _CELLS - kept :]
+        self.observing[kept:], opaque(self.cells)[:, kept:] = 0, opaque(EMPTY_CELL)
+        self.observing[-STEP:] = contents.observing
+        self._enter(contents.triggers)
+        for cells, transients in zip(self.cells, self.transients, strict=True):
+            describe(cells, max(kept - STEP, 0), transients)
+        self.transients["cell"][:, kept:] = np.arange(kept, _CELLS) + self.first_cell
+
+    def _enter(self, parts: Sequence[Array]) -> None:
+        self._make_room(sum(map(len, parts)))
+        for detector, triggers in enumerate(parts):
+            if not len(triggers):
+                continue
             place = slice(self._stop - self._base, self._stop - self._base + len(triggers))
             opaque(self._triggers)[place] = opaque(triggers)
-            self._links["detector"][place] = detector
-            if len(self.latest) > 1:
-                _chain(triggers, self._stop, self.latest[detector], self._links[place])
+            links = self._links[place]
+            links["detector"], links["odds"] = detector, log_odds(triggers, self.prior)
+            links["reach"] = log_reach(triggers, self.prior)
+            links["log_snr"] = np.log(triggers["snr"])
+            own = self.latest[detector], self.cells[detector]
+            _chain(triggers, self._stop, self.first_cell, self.prior.region, links, *own)
             self._stop += len(triggers)
 
     def _make_room(self, count: int) -> None:
@@ -91,8 +125,22 @@ class Recent:
 
 
 @kernel
-def _chain(triggers: Array, serial: int, latest: Array, links: Array) -> None:
+def _chain(
+    triggers: Array,
+    serial: int,
+    first_cell: int,
+    regions: Array,
+    links: Array,
+    latest: Array,
+    cells: Array,
+) -> None:
+    """Link each trigger to its template's last, and add its odds to its cell."""
     for i in range(len(triggers)):
-        template = triggers[i].template_id
+        template, odds = triggers[i].template_id, links[i].odds
         links[i].back = min(serial + i - latest[template], _FAR_BACK)
         latest[template] = serial + i
+        cell = cells[triggers[i].end_time_ns // CELL_NS - first_cell]
+        cell.total = log_sum(cell.total, odds)
+        if odds > cell.best:
+            cell.best, cell.serial = odds, serial + i
+            cell.region, cell.flagged = regions[template], triggers[i].bad_quality

@@ -6,54 +6,53 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamchisq.coincidence.agreement import agreement
-from streamchisq.coincidence.grid import (
-    AHEAD,
-    CELL_NS,
-    LONGEST_SLIDE,
-    REACH,
-    STEP,
-    VIEW,
-    first_decided,
-)
-from streamchisq.coincidence.kernel import Chains, rank_cells
+from streamchisq.coincidence.grid import CELL_NS, REACH, STEP, VIEW, first_decided
+from streamchisq.coincidence.kernel import Chains, Terms, add_coincidences
+from streamchisq.coincidence.ranking.agreement import agreement, timing_classes
+from streamchisq.coincidence.ranking.single import log_signals
 from streamchisq.coincidence.recent import Recent
+from streamchisq.coincidence.subthreshold import LOUD_SCORE, Followed, Series
+from streamchisq.coincidence.sums import Sums, add_cluster, find_events, new_sums, ranking_of
+from streamchisq.coincidence.transients import NOTHING
 from streamchisq.model.arrays import Array, Floats, take
-from streamchisq.model.clock import NS
 
-LOUD = 8.0
-"""The least ranking of a candidate that has no rate to show, as in a lone detector."""
+_NO_SERIES = np.ones((32, 1, 1), np.float32)
 
 
 class Event(NamedTuple):
-    """A peak of the foreground."""
+    """A peak of the foreground. It has a trigger and a transient for each of its detectors."""
 
     cell: int
     ranking: float
     detectors: list[int]
     triggers: Array
+    transients: Array
 
 
 class Slides(NamedTuple):
-    """The peaks of one step's time slides."""
+    """One step's background events, for one set of detectors."""
 
     second: int
     network: int
-    """The mask of the detectors that were slid."""
+    """The mask of those detectors."""
     delays: Array
-    """``[place, slide]``, in cells."""
+    """``[detector of the network, slide]``, in cells."""
     slides: Array
     cells: Array
     """Counted from the step's first decided cell."""
     rankings: Floats
+    transients: Array
+    """``[event, detector of the network]``. One with no trigger there has only its cell."""
 
-    def counted(self, usable: Array) -> tuple[Floats, int]:
-        """Return the rankings, and the number of cells, for which every detector is usable.
+    def counted(self, usable: Array) -> tuple[Array, int]:
+        """Tell which events, and how many cells, have every detector at a usable time.
 
-        ``usable`` has the ``LONGEST_SLIDE + STEP`` cells that end with the step's decided ones.
+        ``usable`` ends with the step's decided cells, and reaches back over the longest delay.
         """
-        live = sliding_window_view(usable, STEP)[LONGEST_SLIDE - self.delays].all(axis=0)
-        return self.rankings[live[self.slides, self.cells]], int(np.count_nonzero(live))
+        if usable.all():
+            return np.ones(len(self.slides), bool), self.delays.shape[1] * STEP
+        live = sliding_window_view(usable, STEP)[len(usable) - STEP - self.delays].all(axis=0)
+        return live[self.slides, self.cells], int(np.count_nonzero(live))
 
 
 def detectors_in(mask: int) -> list[int]:
@@ -61,75 +60,135 @@ def detectors_in(mask: int) -> list[int]:
     return [number for number in range(mask.bit_length()) if mask >> number & 1]
 
 
-def peaks(rankings: Floats) -> tuple[Array, Array]:
-    """Return the rows and decided cells that are the loudest, and earliest, within `REACH`."""
-    rows, cells = np.nonzero(rankings[:, REACH : REACH + STEP])
-    padded = np.zeros((len(rows), VIEW + REACH - AHEAD))
-    padded[:, :VIEW] = rankings[rows]
-    around = sliding_window_view(padded, 2 * REACH + 1, axis=1)[np.arange(len(rows)), cells]
-    best = around.argmax(axis=1) == REACH
-    return rows[best], cells[best]
+class Slider:
+    """Finds the events of a `Recent`'s newest second, with slides of up to ``longest`` cells."""
+
+    def __init__(
+        self, recent: Recent, ifos: Sequence[str], series: Series, threshold: float, longest: int
+    ) -> None:
+        self.recent, self.ifos, self.longest = recent, ifos, longest
+        self._series, self._threshold, prior = series, threshold, recent.prior
+        self._terms = Terms(
+            agreement(ifos), timing_classes(prior.moments.bandwidth), log_signals(prior)
+        )
+        self._followed: dict[tuple[int, int], Followed] = {}
+
+    def step(self, log_volume: float) -> tuple[list[Event], list[Slides]]:
+        """Return the foreground, and the backgrounds: the network's, and each detector's own."""
+        start = first_decided(self.recent.second) - REACH
+        masks = self.recent.masks(start, VIEW)
+        network = int(np.bitwise_or.reduce(masks))
+        order = np.array(detectors_in(network), np.int64)
+        alone = {number: self._alone(number, start, log_volume) for number in order.tolist()}
+        backgrounds = [each for each, _ in alone.values()] if self.longest else []
+        if len(order) > 1:
+            followed = self._follow(start)
+            sums = self._coincide(order, start, log_volume, followed)
+        else:
+            sums = new_sums(start, log_volume, 1, len(order))
+        if len(order) > 1 and self.longest:
+            mirrored = self._coincide(order[::-1].copy(), start, log_volume, followed)
+            backgrounds.append(self._background(network, order, sums, mirrored))
+        for place, (number, (_, peaks)) in enumerate(alone.items()):
+            for cell, trigger, odds in zip(*peaks, strict=True):
+                if masks[cell - start] == 1 << number:
+                    one = np.array([trigger]), np.array([odds]), _NO_SERIES
+                    add_cluster(_foreground(sums), order, place, cell, *one)
+        _, cells, odds = _events(_foreground(sums))
+        return [self._event(sums, *each) for each in zip(cells, odds, strict=True)], backgrounds
+
+    def _alone(
+        self, detector: int, start: int, log_volume: float
+    ) -> tuple[Slides, tuple[Array, Array, Floats]]:
+        """Return a detector's decided clusters as its own background, and all that are in view."""
+        recent, place = self.recent, start - self.recent.first_cell
+        peaks = np.flatnonzero(recent.cells["is_peak"][detector, place:])
+        triggers = recent.cells["serial"][detector, place + peaks] - recent.oldest
+        transients = take(recent.transients[detector], place + peaks)
+        odds = transients["score"].astype(float) - transients["penalty"]
+        odds += 3 * recent.links["reach"][triggers]
+        own = np.flatnonzero((peaks >= REACH) & (peaks < REACH + STEP))
+        rankings, still = ranking_of(odds[own] - log_volume), np.zeros((1, 1), np.int64)
+        decided = take(transients, own)[:, None]
+        slides = Slides(
+            recent.second, 1 << detector, still, 0 * own, peaks[own] - REACH, rankings, decided
+        )
+        return slides, (start + peaks, triggers, odds)
+
+    def _follow(self, start: int) -> list[Followed]:
+        """Bring up to date the loud clusters that any slide can bring into view."""
+        recent, known = self.recent, self._followed
+        place = start - self.longest - recent.first_cell
+        cells, self._followed = recent.cells[:, place:], {}
+        odds = cells["score"] - recent.transients["penalty"][:, place:]
+        loud = (cells["score"] >= LOUD_SCORE) & (odds >= LOUD_SCORE - 1) & (cells["is_peak"] > 0)
+        for detector, at in np.argwhere(loud).tolist():
+            key = detector, start - self.longest + at
+            cluster = known.get(key)
+            if cluster is None or cluster.score != cells["score"][detector, at]:
+                cluster = Followed(recent, *key, self.longest)
+            cluster.catch_up(self.ifos, self._series, self._threshold, recent.second)
+            self._followed[key] = cluster
+        return list(self._followed.values())
+
+    def _coincide(
+        self, order: Array, start: int, log_volume: float, followed: list[Followed]
+    ) -> Sums:
+        recent, places = self.recent, np.full(len(self.ifos), -1)
+        places[order] = np.arange(len(order))
+        sums = new_sums(start, log_volume, self.longest // (len(order) - 1) + 1, len(order))
+        arrays = recent.triggers, recent.links, recent.latest
+        chains = Chains(*arrays, recent.oldest, recent.transients, recent.first_cell)
+        first = recent.since(start // STEP) if len(order) == 2 or not self.longest else 0
+        add_coincidences(chains, first, order, places, self._terms, sums)
+        for each in followed:
+            at = each.cell - recent.first_cell
+            if places[each.detector] >= 0 and recent.observing[at] != 1 << each.detector:
+                odds = each.odds - recent.transients["penalty"][each.detector, at]
+                own = places[each.detector], each.cell, each.serials - recent.oldest
+                add_cluster(sums, order, *own, odds, each.factors)
+        return sums
+
+    def _background(self, network: int, order: Array, sums: Sums, mirrored: Sums) -> Slides:
+        count, parts = len(sums.total) - 1, []
+        forward = np.outer(np.arange(len(order)), np.arange(1, count + 1))
+        delays = np.hstack([forward, forward[::-1]])
+        for turn, each in (1, sums), (-1, mirrored):
+            slides, cells, odds = _events(each, first=1)
+            members = each.members[slides + 1, cells, ::turn]
+            parts.append((slides + count * (turn < 0), cells, odds, members))
+        slides, cells, odds, members = map(np.concatenate, zip(*parts, strict=True))
+        times = (sums.start + cells - delays[:, slides]).T
+        transients = self._transients(order, members)
+        transients["cell"], transients["score"][members < 0] = times, NOTHING
+        transients["penalty"][members < 0] = 0
+        return Slides(
+            self.recent.second, network, delays, slides, cells - REACH, ranking_of(odds), transients
+        )
+
+    def _transients(self, detectors: Array, triggers: Array) -> Array:
+        recent = self.recent
+        if not triggers.size:
+            return np.zeros(triggers.shape, recent.transients.dtype)
+        cells = recent.triggers["end_time_ns"][triggers] // CELL_NS - recent.first_cell
+        return take(recent.transients, detectors * recent.transients.shape[1] + cells)
+
+    def _event(self, sums: Sums, cell: int, log_odds: Floats) -> Event:
+        found = sums.members[0, cell][sums.members[0, cell] >= 0]
+        detectors = self.recent.links["detector"][found]
+        details = take(self.recent.triggers, found), self._transients(detectors, found)
+        ranking = float(ranking_of(log_odds))
+        return Event(sums.start + int(cell), ranking, detectors.tolist(), *details)
 
 
-def search_step(
-    recent: Recent, ifos: Sequence[str], second: int
-) -> tuple[list[Event], Slides | None]:
-    """Return a step's foreground, and its background if two or more detectors were observing."""
-    start = first_decided(second) - REACH
-    masks = recent.masks(start, VIEW)
-    network = int(np.bitwise_or.reduce(masks))
-    order = np.array(detectors_in(network))
-    if len(order) > 1:
-        rankings, members = _coincide(recent, ifos, order, start)
-        mirrored, _ = _coincide(recent, ifos, order[::-1].copy(), start)
-        slides = _background(second, network, np.concatenate([rankings[1:], mirrored[1:]]))
-    else:
-        rankings, members, slides = np.zeros((1, VIEW)), np.full((VIEW, 1), -1), None
-    _add_singles(recent, start, masks, rankings[0], members)
-    events = []
-    for cell in (peaks(rankings[:1])[1] + REACH).tolist() if rankings[0].any() else ():
-        found = members[cell][members[cell] >= 0]
-        detectors = recent.links["detector"][found].tolist()
-        ranking = float(rankings[0, cell])
-        events.append(Event(start + cell, ranking, detectors, take(recent.triggers, found)))
-    return events, slides
+def _foreground(sums: Sums) -> Sums:
+    return sums._replace(total=sums.total[:1], best=sums.best[:1])
 
 
-def _coincide(
-    recent: Recent, ifos: Sequence[str], order: Array, start: int
-) -> tuple[Floats, Array]:
-    places = np.full(len(ifos), -1)
-    places[order] = np.arange(len(order))
-    rankings = np.zeros((LONGEST_SLIDE // (len(order) - 1) + 1, VIEW))
-    members = np.full((VIEW, len(order)), -1)
-    chains = Chains(recent.triggers, recent.links, recent.latest, recent.oldest)
-    first = recent.since(start // STEP) if len(order) == 2 else 0
-    scratch = np.empty_like(order)
-    rank_cells(
-        chains, first, order, places, start * CELL_NS, agreement(ifos), rankings, members, scratch
-    )
-    return rankings, members
-
-
-def _background(second: int, network: int, rankings: Floats) -> Slides:
-    delays = np.outer(np.arange(network.bit_count()), np.arange(1, len(rankings) // 2 + 1))
-    slides, cells = peaks(rankings)
-    return Slides(
-        second, network, np.tile(delays, 2), slides, cells, rankings[slides, cells + REACH]
-    )
-
-
-def _add_singles(
-    recent: Recent, start: int, masks: Array, rankings: Floats, members: Array
-) -> None:
-    """Enter the loud triggers of the cells in which one detector was alone."""
-    alone = np.bitwise_count(masks) == 1
-    if not alone.any():
-        return
-    first = recent.since(start * CELL_NS // NS)
-    triggers = recent.triggers[first:]
-    for index in np.flatnonzero(triggers["newsnr"] >= LOUD).tolist():
-        cell = triggers["end_time_ns"][index] // CELL_NS - start
-        if 0 <= cell < VIEW and alone[cell] and triggers["newsnr"][index] > rankings[cell]:
-            rankings[cell], members[cell] = triggers["newsnr"][index], -1
-            members[cell, 0] = first + index
+def _events(sums: Sums, first: int = 0) -> tuple[Array, Array, Floats]:
+    """Return the slide, counted from ``first``, the cell and ln of the odds of each event."""
+    sums = sums._replace(total=sums.total[first:], best=sums.best[first:])
+    room = len(sums.total) * 2
+    slides, cells, odds = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    count = find_events(sums, slides, cells, odds)
+    return slides[:count], cells[:count], odds[:count]

@@ -5,11 +5,12 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from streamchisq.engine.kernel import SERIES_START, Cuts, measure, search_groups
+from streamchisq.engine.kernel import SERIES_START, Cuts, cut_snippets, measure, search_groups
 from streamchisq.engine.peaks import MOST_PEAKS
 from streamchisq.engine.veto import Veto
 from streamchisq.engine.workspace import MAX_CHISQ_BINS, SAMPLES, Frame, Workspace, new_workspace
@@ -18,7 +19,7 @@ from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError, choose
 from streamchisq.model.grid import BAND, BIN_EDGES, BINS
-from streamchisq.model.report import TRIGGER
+from streamchisq.model.report import TRIGGER, Snippets
 from streamchisq.model.settings import Settings
 from streamchisq.stats.band_rules import BAND_RULES
 from streamchisq.templates.cache import prepared
@@ -116,7 +117,7 @@ class FilterBank:
 
     def measure(self, frame: Frame, template_id: int, time_ns: int) -> Measurement:
         """Measure a template at any time in a window's second or block, peak or not."""
-        row = int(np.flatnonzero(self.filters.template_id == template_id)[0])
+        row = int(self._rows[template_id])
         work, time = self.scratch[0][0], (time_ns - frame.second * NS) / NS
         reference = self.filters.reference_of(row)
         z, chisq, bands, norm, sigmasq = measure(
@@ -133,6 +134,19 @@ class FilterBank:
             sigmasq,
             np.fft.ifft(shifted, BINS, norm="forward")[_AROUND] / (norm or np.inf),
         )
+
+    def snippets(self, frame: Frame, template_ids: Array, times_ns: Array, half: int) -> Snippets:
+        """Return ``half`` samples on each side of ``times_ns[template, time]``, in the block."""
+        filters, rows = self.filters, self._rows[template_ids]
+        references = filters.group_reference[filters.group_start.searchsorted(rows, "right") - 1]
+        shape, times = times_ns.shape, (times_ns - frame.second * NS) / NS
+        found = Snippets(np.zeros((*shape, 2 * half + 1), np.complex64), np.zeros(shape))
+        cut_snippets(filters, references, rows, frame, times, self.scratch[0][0], *found)
+        return found
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self.filters.rows_of(np.arange(self.filters.template_id.max() + 1))
 
     def close(self) -> None:
         """Stop the threads."""

@@ -1,4 +1,4 @@
-"""The kernels that Python calls: search groups of templates, or measure one at a given time."""
+"""The kernels that Python calls: search groups of templates, or measure some at given times."""
 
 import math
 from typing import NamedTuple
@@ -10,9 +10,10 @@ from streamchisq.engine.screen import LEAST_SHARE, begin_screen, screen, set_lim
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
-from streamchisq.model.grid import BLOCK_START, LEAD
+from streamchisq.model.grid import BAND_BINS, BLOCK_START, LEAD
+from streamchisq.runtime.fftw import transform
 from streamchisq.runtime.kernels import kernel, step
-from streamchisq.runtime.lanes import LANES
+from streamchisq.runtime.lanes import LANES, load, splat, total
 from streamchisq.templates.layout import Filters
 
 SERIES_START = BLOCK_START - LEAD
@@ -138,3 +139,46 @@ def measure(
         return 0j, 0.0, 0, 0.0, 0.0
     z, chisq = band_snrs((time - SERIES_START) * SAMPLES, bands, sigmasq, work)
     return z, chisq, bands, math.sqrt(sigmasq), _at_one_mpc(sigmasq, filters, row, frame)
+
+
+@kernel
+def cut_snippets(
+    filters: Filters,
+    references: Array,
+    rows: Array,
+    frame: Frame,
+    times: Array,
+    work: Workspace,
+    z: Array,
+    sigmasq: Array,
+) -> None:
+    """Fill in `Snippets`, around ``times[template, time]`` after the window's second."""
+    for i in range(len(rows)):
+        reference, row = references[i], rows[i]
+        if i == 0 or reference != references[i - 1]:
+            dechirp(filters, reference, frame, work)
+            weigh(filters, reference, frame, work)
+        multiply(filters, row, work)
+        transform(work.inverse, work.pairs_in, work.pairs_out, 0)
+        left = whole = expect_power(filters, row, work)
+        for j in range(times.shape[1]):
+            if meets_holes(filters, reference, frame):
+                left = _power_left(filters, reference, row, frame, times[i, j], work)
+            if left > LEAST_SHARE * whole:
+                sigmasq[i, j], scale = _at_one_mpc(left, filters, row, frame), left**-0.5
+                first = round((times[i, j] - SERIES_START) * SAMPLES) - z.shape[2] // 2
+                for k in range(z.shape[2]):
+                    at = 2 * (first + k)
+                    z[i, j, k] = complex(work.pairs_out[at], work.pairs_out[at + 1]) * scale
+
+
+@step
+def _power_left(
+    filters: Filters, reference: int, row: int, frame: Frame, time: float, work: Workspace
+) -> float:
+    expect_power(filters, row, work)
+    cut_holes(filters, reference, row, frame, time, work)
+    left = splat(0)
+    for k in range(0, BAND_BINS, LANES):
+        left += load(work.power, k)
+    return total(left)

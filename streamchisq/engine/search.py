@@ -6,13 +6,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
-from streamchisq.conditioning.history import RECALL
+from streamchisq.engine.bursts import add_burst_snrs
 from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement, Peaks
 from streamchisq.engine.frames import frame_of
+from streamchisq.engine.lookback import Lookback
+from streamchisq.engine.workspace import Frame
+from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.grid import BLOCK_START
-from streamchisq.model.report import TRIGGER, Report, joined
+from streamchisq.model.report import TRIGGER, Report, Snippets, joined
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
 
@@ -47,6 +50,7 @@ class DetectorSearch:
         self.bank, self.resume_ns, self._peaks = bank, resume_ns, peaks or bank.peaks
         self.conditioner = Conditioner(ifo, bank.settings, bank.filters.reach, spectrum, gates)
         self.held = np.empty(0, TRIGGER)  # triggers that the next block may yet outdo
+        self._lookback, self._epoch = Lookback(), self.conditioner.epoch
 
     def push(self, block: StrainBlock) -> Iterator[Report]:
         """Take the next block, and yield what it settles. Exhaust this before the next call."""
@@ -62,17 +66,34 @@ class DetectorSearch:
 
     def measure(self, template_id: int, time_ns: int) -> Measurement | None:
         """Measure a template at any recent time, or return None if there is no strain for it."""
-        history, second = self.conditioner.history, (time_ns - round(BLOCK_START * NS)) // NS
-        if not 0 <= history.second - second <= RECALL:
+        with self._lookback.window((time_ns - round(BLOCK_START * NS)) // NS) as frame:
+            found = frame and self.bank.measure(frame, template_id, time_ns)
+        return found if found and len(found.shares) > 1 else None
+
+    def snippets(
+        self, second: int, template_ids: Array, times_ns: Array, half: int
+    ) -> Snippets | None:
+        """Do as `FilterBank.snippets` does in a recent window, or return None if there is none."""
+        with self._lookback.window(second) as frame:
+            return frame and self.bank.snippets(frame, template_ids, times_ns, half)
+
+    def _keep_window(self) -> Frame | None:
+        epoch, last = self.conditioner.epoch, self._epoch
+        self._epoch = epoch
+        if epoch is None:
             return None
-        found = self.bank.measure(frame_of(history, second), template_id, time_ns)
-        return found if len(found.shares) > 1 else None
+        frame = frame_of(self.conditioner.history)
+        self._lookback.add(frame, restarted=epoch is not last)
+        return frame
 
     def _reports(self, windows: Iterable[Window]) -> Iterator[Report]:
         for window in windows:
             report, triggers = window.report, self.held
-            if window.history and (window.history.second + 2) * NS > self.resume_ns:
-                triggers = merge(self.held, self._peaks(frame_of(window.history)))
+            frame = self._keep_window()
+            if frame and window.history and (frame.second + 2) * NS > self.resume_ns:
+                peaks = self._peaks(frame)
+                add_burst_snrs(peaks, frame, self.bank.scratch[0][0])
+                triggers = merge(self.held, peaks)
             times = triggers["end_time_ns"].copy()
             self.held = triggers[np.searchsorted(times, report.span.end_ns) :]
             if report.span.start_ns < self.resume_ns:

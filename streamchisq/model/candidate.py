@@ -4,12 +4,45 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from streamchisq.model.arrays import Array, Complexes, Floats
+
+TRANSIENT = np.dtype(
+    [
+        ("cell", "<i8"),  # tenths of a second since the GPS epoch
+        ("score", "<f4"),  # ln of the odds against Gaussian noise, of the loudest cluster nearby
+        ("activity", "<f4"),  # the rate of glitches just then, over the usual rate
+        ("penalty", "<f4"),  # what the noise model took from ln of the odds
+        ("region", "u1"),  # of the bank
+        ("flagged", "u1"),  # by the data-quality channel
+    ]
+)
+"""What one detector's noise model needs to know of an event."""
+
+
+class Shares(NamedTuple):
+    """How likely each kind of source is, if there is one. They add up to 1."""
+
+    bns: float
+    nsbh: float
+    bbh: float
+
+
+class Finding(NamedTuple):
+    """A candidate as it was first judged, from which it can be ranked again."""
+
+    ranking: float
+    far: float | None
+    transients: Array
+    """A ``TRANSIENT`` for each trigger."""
+    is_signal: bool
+    """Whether it was kept out of the background and the noise model from the first."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Candidate:
-    """One template's triggers in several detectors, or a loud one in the only detector there."""
+    """One template's triggers in one detector or several."""
 
     ifos: tuple[str, ...]
     """The detectors that have a trigger, in order of name."""
@@ -23,6 +56,18 @@ class Candidate:
     """The false-alarm rate in Hz, or None if none was measured."""
     far_is_bound: bool = False
     """Whether no background event was as loud, so that the true rate may be far lower."""
+    far_is_extrapolated: bool = False
+    """Whether the rate comes from the noise model alone, beyond any noise that was seen."""
+    p_astro: float | None = None
+    """The probability that it is a signal."""
+    shares: Shares | None = None
+    finding: Finding | None = None
+    """None if an earlier ranking found it."""
+
+    @property
+    def far_at_finding(self) -> float | None:
+        """The false-alarm rate before any revision."""
+        return self.finding.far if self.finding else self.far
 
     @property
     def end_time_ns(self) -> int:

@@ -20,6 +20,7 @@ TRIGGER = np.dtype(
         ("chisq", "<f4"),  # not reduced
         ("newsnr", "<f4"),
         ("template_duration", "<f4"),  # seconds
+        ("burst_snr", "<f4"),  # of the best glitch shape nearby, or 0 if that was not measured
         ("chisq_dof", "<i2"),  # 2p - 2
         ("vetoed", "u1"),
         ("bad_quality", "u1"),  # the end time fails the data-quality mask
@@ -30,6 +31,15 @@ TRIGGER = np.dtype(
 def joined(parts: Iterable[Array]) -> Array:
     """Copy any number of arrays of triggers into one."""
     return join([np.empty(0, TRIGGER), *parts])
+
+
+class Snippets(NamedTuple):
+    """Short stretches of some templates' SNR series, at 1024 samples a second."""
+
+    z: Array
+    """``[template, time, sample]``: the middle sample is the nearest to the time."""
+    sigmasq: Array
+    """``[template, time]``: zero where there was too little strain to tell."""
 
 
 NO_DATA, NO_PSD = "no data", "too little data for a PSD"

@@ -4,20 +4,23 @@ import logging
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from streamchisq.alerts.command import CommandRunner
 from streamchisq.coincidence.finder import Finder
+from streamchisq.coincidence.ranking.prior import moments, template_prior
 from streamchisq.engine.filterbank import Measurement
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.alerts import Alerts
 from streamchisq.model.bank import Bank
 from streamchisq.model.candidate import Bands, Candidate
 from streamchisq.model.clock import format_gps
-from streamchisq.model.report import Report
+from streamchisq.model.report import Report, Snippets
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.pipeline.backgrounds import revise
 from streamchisq.reports.candidate_text import rate_in_words
 from streamchisq.store.candidates import Stored, add_candidate, coinc_file_at
-from streamchisq.store.coincidence import read_state, reports_since, write_state
+from streamchisq.store.coincidence import StateWriter, read_state, reports_since
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
 
@@ -36,9 +39,12 @@ class CandidateRecorder:
         self.store, self.bank, self.searches, self.alerts = store, bank, dict(searches), alerts
         self.commands = CommandRunner(alerts.command, store)
         self._newest_spectra: dict[str, Spectrum] = {}
+        self._writer, filters = StateWriter(store), next(iter(searches.values())).bank
+        prior = template_prior(bank, moments(filters.filters, len(bank)))
+        threshold = filters.settings.snr_threshold
         with StoreReader(store.folder) as reader:
             state = read_state(reader)
-            self.finder = Finder(searches, len(bank), state)
+            self.finder = Finder(searches, bank, prior, self._series, threshold, state)
             for ifo in searches:
                 for report in reports_since(reader, ifo, state.needs_from_ns):
                     self.finder.inbox.add(report)
@@ -63,12 +69,19 @@ class CandidateRecorder:
         self._settle()
 
     def skip(self, ifo: str, until_ns: float = math.inf) -> None:
-        """Stop waiting for a detector that has not begun, or by default, that has ended."""
+        """Stop waiting for a detector that has not begun, or by default, that has ended.
+
+        When all have ended, the candidates get their final rates.
+        """
         self.finder.inbox.advance(ifo, until_ns)
         self._settle()
         self.commands.poll()
         if min(self.finder.inbox.positions.values()) == math.inf:
+            revise(self.store, self.finder.prior.covered)
             self.commands.finish()
+
+    def _series(self, ifo: str, *arguments: Any) -> Snippets | None:
+        return self.searches[ifo].snippets(*arguments)
 
     def _settle(self) -> None:
         candidates = [] if self._held else self.finder.settle()
@@ -76,7 +89,8 @@ class CandidateRecorder:
             with self.store.transaction():
                 for candidate in candidates:
                     self._add_candidate(candidate)
-                write_state(self.store, self.finder.state)
+                self._writer.write(self.finder.state, self.finder.filed)
+            self.finder.filed.clear()
             self._saved = self.finder.state.decided
 
     def _add_candidate(self, candidate: Candidate) -> None:
@@ -92,7 +106,7 @@ class CandidateRecorder:
         add_candidate(self.store, Stored(candidate, file), bands, due)
         if file and due:
             self.commands.due.append(file)
-        if file or len(candidate.observing) == 1:
+        if file:
             time, ifos = format_gps(candidate.end_time_ns, 3), ",".join(candidate.ifos)
             text = "candidate at GPS %s in %s: SNR %.1f, false alarms %s"
             log.info(text, time, ifos, candidate.network_snr, rate_in_words(candidate))

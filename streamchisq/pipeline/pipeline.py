@@ -8,6 +8,7 @@ from streamchisq.model.report import Report
 from streamchisq.pipeline.candidates import CandidateRecorder
 from streamchisq.pipeline.job import Job
 from streamchisq.pipeline.network import Network
+from streamchisq.store.injections import injection_rows, write_injections
 from streamchisq.store.writer import StoreWriter
 
 Listener = Callable[[Report], None]
@@ -29,6 +30,7 @@ class Pipeline(Network):
     ) -> None:
         super().__init__(job, bank, store.positions, peaks)
         self.store, self.listeners = store, list(listeners)
+        write_injections(store, injection_rows(chirp.injection for chirp in job.chirps))
         self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts)
 
     def skip(self, ifo: str, until_ns: float = math.inf) -> None:

@@ -14,6 +14,7 @@ from streamchisq.store.candidates import Stored
 COLUMNS = (
     *("end_time", "ifos", "observing", "template_id", *PARAMETERS),
     *("network_snr", "ranking", "far", "far_is_bound", "coinc_file"),
+    *("far_is_extrapolated", "far_at_finding", "p_astro", "p_bns", "p_nsbh", "p_bbh"),
 )
 TABLE_HEADER = (
     "        end_time  ifos      network_snr  ranking  template    mass1    mass2  false alarms\n"
@@ -58,7 +59,8 @@ def rate_in_words(candidate: Candidate) -> str:
         return "not measured"
     wait = 1 / candidate.far
     unit, length = next((pair for pair in _UNITS if wait >= 2 * pair[1]), ("seconds", 1.0))
-    return f"{'under ' if candidate.far_is_bound else ''}1 in {wait / length:,.1f} {unit}"
+    hedge = "under " if candidate.far_is_bound else "about " * candidate.far_is_extrapolated
+    return f"{hedge}1 in {wait / length:,.1f} {unit}"
 
 
 FORMATS: dict[str, tuple[str, Callable[[Stored, Bank], str]]] = {
@@ -82,4 +84,15 @@ def _values(stored: Stored, bank: Bank) -> list[Any]:
         candidate.far,
         int(candidate.far_is_bound),
         stored.coinc_file,
+        int(candidate.far_is_extrapolated),
+        candidate.far_at_finding,
+        *_probabilities(candidate),
     ]
+
+
+def _probabilities(candidate: Candidate) -> list[float | None]:
+    """Return ``p_astro``, and its parts for each kind of source."""
+    if candidate.p_astro is None:
+        return [None] * 4
+    parts = [candidate.p_astro * share for share in candidate.shares or ()]
+    return [*(round(each, 6) for each in [candidate.p_astro, *parts]), *[None] * (3 - len(parts))]

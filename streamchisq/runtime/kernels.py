@@ -39,7 +39,9 @@ _STEP_OPTIONS: dict[str, Any] = {
 
 @functools.cache
 def _stamp(package: str) -> str:
-    return source_digest("model/grid.py", "runtime/*.py", "templates/layout.py", f"{package}/*.py")
+    return source_digest(
+        "model/grid.py", "runtime/*.py", "templates/layout.py", f"{package}/**/*.py"
+    )
 
 
 class _CheckedFiles(IndexDataCacheFile):

@@ -2,12 +2,12 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamchisq.model.candidate import Bands, Candidate
+from streamchisq.model.candidate import TRANSIENT, Bands, Candidate, Finding, Shares
 from streamchisq.model.clock import format_gps
 from streamchisq.model.report import TRIGGER
 from streamchisq.store import database, schema
@@ -47,8 +47,19 @@ def add_candidate(
     with store.transaction():
         store.connection.execute(
             "INSERT INTO candidates (end_time_ns, observing, ranking, far, far_is_bound, triggers, "
-            "bands, coinc_file, command_due) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [*row, stored.coinc_file, command_due],
+            "bands, coinc_file, command_due, details) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            [*row, stored.coinc_file, command_due, _details(candidate)],
+        )
+
+
+def revise_candidates(store: StoreWriter, candidates: Iterable[Candidate]) -> None:
+    """Replace the rankings, rates and probabilities of stored candidates."""
+    rows = ((c.ranking, c.far, c.far_is_bound, _details(c), c.end_time_ns) for c in candidates)
+    with store.transaction():
+        store.connection.executemany(
+            "UPDATE candidates SET ranking = ?, far = ?, far_is_bound = ?, details = ? "
+            "WHERE end_time_ns = ?",
+            rows,
         )
 
 
@@ -87,17 +98,18 @@ def read_candidates(
 ) -> Iterator[Stored]:
     """Yield the candidates after a time, in order. New ones are always later than the last."""
     sql = (
-        "SELECT end_time_ns, observing, ranking, far, far_is_bound, triggers, coinc_file "
-        "FROM candidates WHERE end_time_ns > :after AND (:far IS NULL OR far <= :far) "
+        "SELECT * FROM candidates WHERE end_time_ns > :after AND (:far IS NULL OR far <= :far) "
         f"ORDER BY end_time_ns LIMIT {_ROWS_AT_ONCE}"
     )
     while True:
         with database.decoding(store.folder / schema.DATABASE, "candidates"):
-            rows = store.connection.execute(sql, {"after": after_ns, "far": max_far}).fetchall()
-            found = [_stored(*row[1:]) for row in rows]
+            cursor = store.connection.execute(sql, {"after": after_ns, "far": max_far})
+            names = [column[0] for column in cursor.description]
+            rows = [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+            found = [_stored(row) for row in rows]
         if not rows:
             return
-        after_ns = rows[-1][0]
+        after_ns = rows[-1]["end_time_ns"]
         yield from found
 
 
@@ -130,17 +142,41 @@ def _plain(bands: Bands) -> dict[str, list[float]]:
     return {name: values.astype(float).round(6).tolist() for name, values in columns.items()}
 
 
-def _stored(
-    observing: str, ranking: float, far: float | None, bound: int, text: str, file: str | None
-) -> Stored:
-    triggers: dict[str, Any] = dict(json.loads(text))
+def _details(candidate: Candidate) -> str | None:
+    if (finding := candidate.finding) is None:
+        return None
+    return json.dumps(
+        {
+            "far_is_extrapolated": candidate.far_is_extrapolated,
+            "p_astro": candidate.p_astro,
+            "shares": candidate.shares,
+            "finding": finding._asdict() | {"transients": finding.transients.tolist()},
+        }
+    )
+
+
+def _from_details(text: str) -> dict[str, Any]:
+    values = json.loads(text)
+    first = values["finding"]
+    transients = np.array([tuple(each) for each in first["transients"]], TRANSIENT)
+    return {
+        "far_is_extrapolated": values["far_is_extrapolated"],
+        "p_astro": values["p_astro"],
+        "shares": values["shares"] and Shares(*values["shares"]),
+        "finding": Finding(first["ranking"], first["far"], transients, first["is_signal"]),
+    }
+
+
+def _stored(row: Mapping[str, Any]) -> Stored:
+    triggers: dict[str, Any] = dict(json.loads(row["triggers"]))
     records = [tuple(dict(each).get(name, 0) for name in _FIELDS) for each in triggers.values()]
     candidate = Candidate(
         ifos=tuple(triggers),
         triggers=np.array(records, TRIGGER),
-        observing=tuple(observing.split(",")),
-        ranking=ranking,
-        far=far,
-        far_is_bound=bool(bound),
+        observing=tuple(row["observing"].split(",")),
+        ranking=row["ranking"],
+        far=row["far"],
+        far_is_bound=bool(row["far_is_bound"]),
+        **(_from_details(row["details"]) if row.get("details") else {}),
     )
-    return Stored(candidate, file)
+    return Stored(candidate, row["coinc_file"])

@@ -1,48 +1,118 @@
-"""What coincidence needs from the store to carry on after a stop."""
+"""What coincidence needs from the store to carry on after a stop, and to revise its rates."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
-from streamchisq.coincidence.background import BINS, Background
-from streamchisq.coincidence.finder import State
+import numpy as np
+
+from streamchisq.coincidence.background import BINS, Background, background_name
+from streamchisq.coincidence.finder import Filed
+from streamchisq.coincidence.ranking.noise import Clusters, NoiseModel
+from streamchisq.coincidence.revision import Kept
 from streamchisq.coincidence.signals import Signal
+from streamchisq.coincidence.state import State
+from streamchisq.model.candidate import TRANSIENT
 from streamchisq.model.clock import Span
+from streamchisq.model.errors import InputError
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.store import codec, database, schema
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.selection import Selection
 from streamchisq.store.writer import StoreWriter
 
+RANKING_VERSION = 1
+"""Of the key ``ranking`` in ``meta``, the noise models and the kept events."""
+_OWN = ("log_volume", "found", "exposure", "borrowed")
+_OF_MODELS = ("cells", "seconds", "glitches", "recent")
+_PRUNING_SECONDS = 1024
 
-def write_state(store: StoreWriter, state: State) -> None:
-    """Store the state, and those of its backgrounds that have grown."""
-    execute = store.connection.execute
-    text = json.dumps({"decided": state.decided, "signals": state.signals})
-    with store.transaction():
-        execute("INSERT OR REPLACE INTO meta VALUES ('coincidence', ?)", [text])
-        stored = dict(execute("SELECT observing, cells FROM backgrounds"))
-        for name, background in state.backgrounds.items():
-            if stored.get(name) != background.cells:
-                execute(
-                    "INSERT OR REPLACE INTO backgrounds (observing, cells, dtype, counts) "
-                    "VALUES (?, ?, ?, ?)",
-                    [name, background.cells, *codec.pack_column(background.counts)],
-                )
+
+class StateWriter:
+    """Stores a finder's state again and again. It writes only the arrays that are new."""
+
+    def __init__(self, store: StoreWriter) -> None:
+        self._store = store
+        self._written: dict[str, object] = {}
+
+    def write(self, state: State, filed: Iterable[Filed] = ()) -> None:
+        """Store the state, and the events that its backgrounds have kept since last time."""
+        models = {
+            ifo: {name: getattr(model, name) for name in _OF_MODELS}
+            for ifo, model in state.models.items()
+        }
+        own = {name: getattr(state, name) for name in _OWN}
+        with self._store.transaction():
+            self._put("coincidence", {"decided": state.decided, "signals": state.signals})
+            self._put("ranking", {"version": RANKING_VERSION, "models": models, **own})
+            for ifo, model in state.models.items():
+                if self._is_new(f"{ifo} clusters", model.clusters):
+                    self._put(f"{ifo} clusters", _plain(model.clusters))
+            for name, background in state.backgrounds.items():
+                if self._is_new(name, background):
+                    self._store.connection.execute(
+                        "INSERT OR REPLACE INTO backgrounds (observing, cells, dtype, counts) "
+                        "VALUES (?, ?, ?, ?)",
+                        [name, background.cells, *codec.pack_column(background.counts)],
+                    )
+            for each in filed:
+                self._keep(each)
+
+    def _is_new(self, key: str, value: object) -> bool:
+        last, self._written[key] = self._written.get(key), value
+        return last is not value
+
+    def _put(self, key: str, value: object) -> None:
+        sql = "INSERT OR REPLACE INTO meta VALUES (?, ?)"
+        self._store.connection.execute(sql, [key, json.dumps(value)])
+
+    def _keep(self, filed: Filed) -> None:
+        connection, pairs = (
+            self._store.connection,
+            zip(filed.rankings.tolist(), filed.transients, strict=True),
+        )
+        rows = [(filed.name, ranking, transients.tobytes()) for ranking, transients in pairs]
+        connection.executemany("INSERT INTO background_events VALUES (?, ?, ?)", rows)
+        if filed.second % _PRUNING_SECONDS == 0:
+            sql = "DELETE FROM background_events WHERE observing = ? AND ranking < ?"
+            connection.execute(sql, [filed.name, filed.least])
 
 
 def read_state(store: StoreReader) -> State:
-    """Undo `write_state`. A new store gives a new state."""
+    """Undo `StateWriter.write`. A new store gives a new state."""
     execute, state = store.connection.execute, State()
     with database.decoding(store.folder / schema.DATABASE, "background"):
-        for (text,) in execute("SELECT value FROM meta WHERE key = 'coincidence'").fetchall():
-            values = json.loads(text)
-            signals = [Signal(int(cell), float(ranking)) for cell, ranking in values["signals"]]
+        meta = dict(execute("SELECT key, value FROM meta").fetchall())
+        if "coincidence" in meta:
+            values = json.loads(meta["coincidence"])
+            signals = [Signal(int(cell), float(loudness)) for cell, loudness in values["signals"]]
             state = State(int(values["decided"]), signals)
         rows = execute("SELECT observing, cells, dtype, counts FROM backgrounds").fetchall()
         for name, cells, dtype, counts in rows:
             counts = codec.unpack_column(dtype, counts).reshape(BINS)
             state.backgrounds[name] = Background(counts, int(cells))
-    return state
+        values = json.loads(meta.get("ranking", "{}"))
+        if values.get("version", 0) <= RANKING_VERSION:
+            vars(state).update({name: values[name] for name in _OWN if values})
+            for ifo, own in values.get("models", {}).items():
+                state.models[ifo] = NoiseModel(
+                    _clusters(json.loads(meta[f"{ifo} clusters"])), **own
+                )
+            return state
+    raise InputError(f"{store.folder} was ranked by a later streamchisq; upgrade this one")
+
+
+def read_kept(store: StoreReader, state: State) -> dict[tuple[str, ...], Kept]:
+    """Return the events that each background of the present ranking has kept."""
+    kept, sql = {}, "SELECT ranking, transients FROM background_events WHERE observing = ?"
+    with database.decoding(store.folder / schema.DATABASE, "background"):
+        for name in state.backgrounds:
+            if name == background_name(ifos := tuple(name.split()[0].split(","))):
+                rows = store.connection.execute(sql, [name]).fetchall()
+                transients = np.frombuffer(b"".join(blob for _, blob in rows), TRANSIENT)
+                rankings = np.array([ranking for ranking, _ in rows], float)
+                kept[ifos] = Kept(rankings, transients.reshape(len(rows), len(ifos)))
+    return kept
 
 
 def reports_since(store: StoreReader, ifo: str, start_ns: int) -> Iterator[Report]:
@@ -56,3 +126,16 @@ def reports_since(store: StoreReader, ifo: str, start_ns: int) -> Iterator[Repor
             yield Report(ifo, span, triggers, searched=(span,))
     if ifo in store.extents:
         yield Report(ifo, Span(store.extents[ifo].end_ns, store.extents[ifo].end_ns))
+
+
+def _plain(clusters: Clusters) -> dict[str, Any]:
+    places = np.nonzero(clusters.counts)
+    counts = np.column_stack([*places, clusters.counts[places]]).tolist()
+    return {"shares": clusters.region_share.tolist(), "seconds": clusters.seconds, "counts": counts}
+
+
+def _clusters(values: dict[str, Any]) -> Clusters:
+    clusters = Clusters(np.array(values["shares"], float), seconds=float(values["seconds"]))
+    for region, number, count in values["counts"]:
+        clusters.counts[region, number] = count
+    return clusters

@@ -67,4 +67,14 @@ CREATE TABLE backgrounds (
 
 COMMIT;
 """
-TABLES = tuple(re.findall(r"CREATE TABLE (\w+)", SCHEMA))
+
+ADDITIONS = """
+BEGIN;
+ALTER TABLE candidates ADD COLUMN details TEXT;
+CREATE TABLE background_events (
+    observing TEXT NOT NULL, ranking REAL NOT NULL, transients BLOB NOT NULL
+);
+COMMIT;
+"""
+"""What a writer adds to a store that lacks it. Readers do without."""
+TABLES = tuple(re.findall(r"CREATE TABLE (\w+)", SCHEMA + ADDITIONS))

@@ -5,11 +5,45 @@ import dataclasses
 import numpy as np
 
 from streamchisq.coincidence.finder import Finder
+from streamchisq.coincidence.ranking.prior import Moments, template_prior
+from streamchisq.coincidence.revision import Kept, Revision
+from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
-from streamchisq.model.report import TRIGGER, Report, Skipped, joined
+from streamchisq.model.report import TRIGGER, Report, Skipped, Snippets, joined
 
 GPS = 1_270_000_000
 TEMPLATES = 200
+HEAVY = 190
+"""The templates from here on lie in a region of their own."""
+BANK = Bank(*[np.where(np.arange(TEMPLATES) < HEAVY, 25.0, 100.0)] * 2)
+PRIOR = template_prior(BANK, Moments(np.full(TEMPLATES, 1e8), np.full(TEMPLATES, 60.0)))
+
+
+def no_series(*_):
+    return None
+
+
+def gaussian_series(*peaks, shifts=None):
+    """Noise that is a function of the detector and the time, and peaks: (ifo, time, z).
+
+    Each detector's can be delayed by a number of tenths of a second.
+    """
+    pool = np.random.default_rng(9).normal(size=(2**18, 2)) @ [1, 1j]
+
+    def series(ifo, second, template_ids, times_ns, half):
+        times = times_ns - (shifts or {}).get(ifo, 0) * NS // 10
+        times = (times - GPS * NS)[..., None] / NS + np.arange(-half, half + 1) / 1024
+        z = pool[(np.rint(times * 200).astype(int) + 50_000 * ord(ifo[0])) % len(pool)]
+        for own, time, value in peaks:
+            if own == ifo:
+                z = np.where(abs(times - time) < 0.1, value * np.sinc((times - time) * 200), z)
+        return Snippets(z.astype(np.complex64), np.full(times_ns.shape, 1e8))
+
+    return series
+
+
+def new_finder(ifos, state=None, series=no_series):
+    return Finder(ifos, BANK, PRIOR, series, 4.5, state)
 
 
 def ns(seconds):
@@ -74,8 +108,19 @@ def feed(finder, some_reports, end=True):
     return found
 
 
-def find(streams):
-    return feed(Finder([stream[0].ifo for stream in streams], TEMPLATES), in_turn(streams))
+def find(streams, **options):
+    return feed(new_finder([stream[0].ifo for stream in streams], **options), in_turn(streams))
+
+
+def revision(finder, candidates):
+    kept = {}
+    for name in {each.name for each in finder.filed}:
+        own = [each for each in finder.filed if each.name == name]
+        kept[tuple(name.split()[0].split(","))] = Kept(
+            np.concatenate([each.rankings for each in own]),
+            np.concatenate([each.transients for each in own]),
+        )
+    return Revision(finder.state, kept, candidates)
 
 
 def near(candidates, time, within=2):
@@ -83,4 +128,9 @@ def near(candidates, time, within=2):
 
 
 def plain(candidates):
-    return [dataclasses.asdict(c) | {"triggers": c.triggers.tolist()} for c in candidates]
+    return [
+        dataclasses.asdict(c)
+        | {"triggers": c.triggers.tolist()}
+        | {"finding": c.finding._replace(transients=c.finding.transients.tolist())}
+        for c in candidates
+    ]

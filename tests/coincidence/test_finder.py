@@ -7,16 +7,15 @@ import itertools
 import numpy as np
 import pytest
 
-from streamchisq.coincidence.agreement import agreement
-from streamchisq.coincidence.finder import Finder
 from streamchisq.coincidence.grid import MEMORY
+from streamchisq.coincidence.ranking.agreement import agreement
 from streamchisq.model.clock import NS
 from tests.coincidence.made_up import (
-    TEMPLATES,
     feed,
     find,
     in_turn,
     near,
+    new_finder,
     noise,
     ns,
     plain,
@@ -43,7 +42,7 @@ def three_detectors():
 
 @functools.cache
 def unbroken():
-    finder = Finder(["H1", "L1", "V1"], TEMPLATES)
+    finder = new_finder(["H1", "L1", "V1"])
     return feed(finder, in_turn(three_detectors())), finder.state
 
 
@@ -91,7 +90,7 @@ def test_a_third_detector_joins_only_if_it_fits():
 
 @pytest.mark.parametrize("time", [10.0, 10.3, 10.68, 10.699, 10.7, 10.72, 10.998])
 def test_one_signal_is_one_candidate_and_waits_only_near_the_edge(time):
-    finder = Finder(["H1", "L1"], TEMPLATES)
+    finder = new_finder(["H1", "L1"])
     every = in_turn(reports(i, [signal(time, 20, i, 150, 0.25)], (0, 20)) for i in finder.ifos)
     prompt = feed(finder, every[:22], end=False)
     (candidate,) = prompt + feed(finder, every[22:24], end=False)
@@ -122,18 +121,18 @@ def test_the_order_of_the_detectors_turns_changes_nothing():
     turns = np.random.default_rng(0).permutation([n for n, s in enumerate(streams) for _ in s])
     queues = [iter(stream) for stream in streams]
     for order in [next(queues[n]) for n in turns], itertools.chain(*streams[::-1]):
-        assert plain(feed(Finder(["V1", "H1", "L1"], TEMPLATES), order)) == plain(expected)
+        assert plain(feed(new_finder(["V1", "H1", "L1"]), order)) == plain(expected)
 
 
 @pytest.mark.parametrize("stop", [11, 51, 71, 72, 151, 421])
 def test_carrying_on_from_the_state_changes_nothing(stop):
     every, ifos = in_turn(three_detectors()), ["H1", "L1", "V1"]
-    first, (expected, final) = Finder(ifos, TEMPLATES), unbroken()
+    first, (expected, final) = new_finder(ifos), unbroken()
     first.inbox.advance("L1", ns(20))
     first.inbox.advance("V1", ns(60))
     found = feed(first, [r for r in every if r.span.end_ns <= ns(stop)], end=False)
     state = copy.deepcopy(first.state)
-    second = Finder(ifos, TEMPLATES, state)
+    second = new_finder(ifos, state)
     found += feed(second, [r for r in every if r.span.end_ns > state.needs_from_ns])
     assert plain(found) == plain(expected)
     for name, background in final.backgrounds.items():
@@ -144,14 +143,14 @@ def test_carrying_on_from_the_state_changes_nothing(stop):
 def test_more_strain_after_the_end_loses_nothing_at_the_join():
     rows = {ifo: [signal(8.9, 10, ifo), signal(10.2, 10, ifo)] for ifo in ("H1", "L1")}
     every = in_turn(reports(ifo, each, (0, 20)) for ifo, each in rows.items())
-    first = Finder(rows, TEMPLATES)
+    first = new_finder(rows)
     found = feed(first, every[:20])
-    found += feed(Finder(rows, TEMPLATES, first.state), every)
+    found += feed(new_finder(rows, first.state), every)
     assert [c.end_time_ns for c in found] == [ns(8.9), ns(10.2)]
 
 
 def test_a_flood_is_cut_to_its_loudest_and_old_triggers_leave():
-    rng, finder = np.random.default_rng(2), Finder(["H1", "L1"], TEMPLATES)
+    rng, finder = np.random.default_rng(2), new_finder(["H1", "L1"])
     rows = {i: [noise(rng, 1, rate=100_000), signal(0.5, 30, i)] for i in finder.ifos}
     every = in_turn(reports(ifo, each, (0, MEMORY + 1)) for ifo, each in rows.items())
     (candidate,) = feed(finder, every[:4], end=False)
@@ -186,6 +185,6 @@ def test_a_faint_event_whose_template_crosses_a_loud_signal_is_its_echo(
 
 
 def test_reports_of_time_that_is_long_settled_are_not_kept():
-    finder = Finder(["L1"], TEMPLATES, copy.deepcopy(unbroken()[1]))
+    finder = new_finder(["L1"], copy.deepcopy(unbroken()[1]))
     assert not feed(finder, reports("L1", [signal(5, 20, "L1")], (0, 20)), end=False)
     assert finder.inbox.next_searched() == np.inf

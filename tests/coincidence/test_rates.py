@@ -7,9 +7,7 @@ import pytest
 from scipy.stats import poisson
 
 from streamchisq.coincidence import finder as finder_module
-from streamchisq.coincidence.finder import Finder
 from streamchisq.coincidence.grid import CELL_NS
-from streamchisq.coincidence.slides import search_step
 from tests.coincidence.made_up import (
     GPS,
     TEMPLATES,
@@ -17,6 +15,7 @@ from tests.coincidence.made_up import (
     find,
     in_turn,
     near,
+    new_finder,
     noise,
     reports,
     signal,
@@ -29,7 +28,7 @@ def test_a_slide_holds_the_foreground_of_shifted_detectors(ifos):
     rows = [noise(rng, 40, rate=300) for _ in ifos]
 
     def last_step(delays):
-        finder, shifted = Finder(ifos, TEMPLATES), [each.copy() for each in rows]
+        finder, shifted = new_finder(ifos), [each.copy() for each in rows]
         for each, delay in zip(shifted, delays, strict=True):
             each["end_time_ns"] += delay * CELL_NS
         streams = (reports(ifo, [each], (0, 30)) for ifo, each in zip(ifos, shifted, strict=True))

@@ -20,13 +20,13 @@ from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.offline.replay import replay
-from streamchisq.pipeline import candidates
 from streamchisq.pipeline.job import Job
 from streamchisq.simulation.chirps import Chirp
 from streamchisq.simulation.design import design_spectrum
 from streamchisq.simulation.noise import Noise
 from streamchisq.simulation.stream import simulate
 from streamchisq.store.candidates import commands_due, read_bands, read_candidates
+from streamchisq.store.coincidence import StateWriter
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.retention import expire
 
@@ -65,7 +65,12 @@ def stored(out):
 
 def tables(out):
     with StoreReader(out) as store:
-        names = ["candidates", "backgrounds", "meta ORDER BY key"]
+        names = [
+            "candidates",
+            "backgrounds ORDER BY observing",
+            "background_events",
+            "meta ORDER BY key",
+        ]
         return [store.connection.execute(f"SELECT * FROM {name}").fetchall() for name in names]
 
 
@@ -135,14 +140,14 @@ def test_a_late_start_a_long_gap_and_an_early_end_hold_nobody_up(tmp_path):
 
 @pytest.mark.parametrize("call", [1, 21, 22, 29, 30])
 def test_a_failure_before_the_commit_loses_and_doubles_nothing(out, tmp_path, monkeypatch, call):
-    write_state, calls = candidates.write_state, iter(range(1, 100))
+    write_state, calls = StateWriter.write, iter(range(1, 100))
 
     def failing(*arguments):
         write_state(*arguments)
         if next(calls) == call:
             raise OSError("the disk is full")
 
-    monkeypatch.setattr(candidates, "write_state", failing)
+    monkeypatch.setattr(StateWriter, "write", failing)
     with pytest.raises(OSError, match="full"):
         run(tmp_path)
     for _ in range(2):

@@ -2,5 +2,26 @@
 
 from pathlib import Path
 
-PATH = Path(__file__).with_name("black_holes.csv")
-COVERS = "for black holes of 8 to 200 solar masses, mass ratios to 3 and spins to 0.5"
+import numpy as np
+
+from streamchisq.formats.banks import read_bank
+from streamchisq.model.bank import PARAMETERS, Bank
+
+_PARTS = ("black_holes.csv", "other_sources.csv.gz")
+
+
+def built_in_banks() -> list[Bank]:
+    """Return every bank that has been built in, the present one last.
+
+    Each begins with the one before it, so that a ``template_id`` keeps its meaning.
+    """
+    parts = [read_bank(Path(__file__).with_name(name)) for name in _PARTS]
+    return [
+        Bank(
+            *(
+                np.concatenate([getattr(part, name) for part in parts[:count]])
+                for name in PARAMETERS
+            )
+        )
+        for count in range(1, len(parts) + 1)
+    ]

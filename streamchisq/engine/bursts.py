@@ -1,0 +1,79 @@
+"""The burst test: how well does a transient that does not chirp fit the strain at a trigger?
+
+The shapes are log-normal spectra of constant phase. Wide ones fit blips, tomtes and koi fish
+(Bondarescu, Lundgren and Macas, arXiv:2309.06594), and narrow ones are sine-Gaussians. They do
+not depend on the template, so one scan of a window serves the whole bank.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
+from streamchisq.model.arrays import Array
+from streamchisq.model.clock import NS
+from streamchisq.model.grid import BAND, BAND_BINS, BINS, FRAME_START
+from streamchisq.runtime.fftw import transform
+from streamchisq.runtime.kernels import kernel
+from streamchisq.runtime.lanes import LANES, largest, load, load_pairs, splat, store_pairs, total
+
+LEAST_SNR = 5.25
+"""A window is scanned if it has a trigger this loud. A glitch could not explain fainter ones."""
+BEFORE, AFTER = 12, 3
+"""A trigger gets the loudest burst within so many 64ths of a second of its end."""
+
+# The width in ln f, and the lowest and highest centre in Hz.
+_FAMILIES = [(1.6, 8, 800), (0.8, 8, 800), (0.4, 12, 800), (0.2, 16, 700), (0.1, 20, 500)]
+_FAMILIES += [(0.05, 20, 100)]
+_SPACING = 0.7  # of the width. A burst halfway between two shapes keeps 97% of its SNR.
+
+
+def _shapes() -> Array:
+    logs = np.log(np.maximum(BAND, BAND[1]))
+    rows = [
+        np.exp(-0.5 * ((logs - centre) / width) ** 2)
+        for width, low, high in _FAMILIES
+        for centre in np.arange(np.log(low), np.log(high), _SPACING * width)
+    ]
+    return np.where(np.array(rows) > 1e-6, rows, 0).astype(np.float32)
+
+
+SHAPES = _shapes()
+"""``[shape, bin]``: amplitudes of strain."""
+
+
+def add_burst_snrs(triggers: Array, frame: Frame, work: Workspace) -> None:
+    """Fill in ``burst_snr`` for a window's triggers."""
+    if not (triggers["snr"] >= LEAST_SNR).any():
+        return
+    loudness = np.zeros(BINS // LANES, np.float32)
+    weights = frame.weights[(frame.second + 1) % len(frame.weights)]
+    spectrum = frame.frames[2 * frame.second % len(frame.frames), :, :BINS] * (weights > 0)
+    scan_bursts(SHAPES, spectrum, weights, work, loudness)
+    loudest = sliding_window_view(np.sqrt(loudness), BEFORE + 1 + AFTER).max(axis=1)
+    since_start = triggers["end_time_ns"] - frame.second * NS - round(FRAME_START * NS)
+    triggers["burst_snr"] = loudest[since_start * (SAMPLES // LANES) // NS - BEFORE]
+
+
+@kernel
+def scan_bursts(
+    shapes: Array, spectrum: Array, weights: Array, work: Workspace, loudness: Array
+) -> None:
+    """Raise ``loudness`` to the greatest |z|² of any shape, in each 16 samples of a frame.
+
+    ``spectrum`` is ``[real or imaginary, bin]``, and z = Σ spectrum × h / √(Σ h² × weights).
+    """
+    for shape in range(len(shapes)):
+        norm = splat(0)
+        for k in range(0, BINS, LANES):
+            h = load(shapes, shape * BAND_BINS + k) if k < BAND_BINS else splat(0)
+            norm += h * h * load(weights, k)
+            real, imaginary = load(spectrum, k), load(spectrum, BINS + k)
+            store_pairs(work.pairs_in, 2 * k, h * real, h * imaginary)
+        sigmasq = total(norm)
+        if sigmasq < 1e-6:
+            continue
+        transform(work.inverse, work.pairs_in, work.pairs_out, 0)
+        for tile in range(len(loudness)):
+            real, imaginary = load_pairs(work.pairs_out, 2 * LANES * tile)
+            peak = largest(real * real + imaginary * imaginary) / sigmasq
+            loudness[tile] = max(loudness[tile], peak)
