@@ -12,6 +12,8 @@ FILTER_SECONDS = 8
 DRIFT_PERIODS = (300.0, 3600.0)
 _SEGMENT_TILES = 7
 _WHITE, _DRIFT = 0, 1
+_LEAK = 1.1  # times the amplitude wanted
+_KAISER_BETA = 30.0  # side lobes under -240 dB
 
 
 class Noise:
@@ -89,5 +91,13 @@ def _colouring(spectrum: Spectrum, rate: int) -> np.ndarray:
     psd = spectrum.at(fft.rfftfreq(size, 1 / rate))
     if np.isinf(psd).all():
         raise InputError(f"the spectrum has no value under {rate / 2:g} Hz")
-    impulse = fft.irfft(np.sqrt(np.where(np.isinf(psd), 0, psd) * rate / 2))
-    return fft.rfft(np.roll(impulse, taps // 2)[:taps] * np.hanning(taps + 1)[:-1], size)
+    wanted = np.sqrt(np.where(np.isinf(psd), 0, psd) * rate / 2)
+    impulse = np.roll(fft.irfft(wanted), taps // 2)[:taps]
+
+    def misses(response: np.ndarray) -> int:
+        return int(np.count_nonzero((np.abs(response) > _LEAK * wanted) & (wanted > 0)))
+
+    # A Hann window keeps lines sharper, but lets a steep wall's noise leak into the band.
+    hann = fft.rfft(impulse * np.hanning(taps + 1)[:-1], size)
+    kaiser = fft.rfft(impulse * np.kaiser(taps + 1, _KAISER_BETA)[:-1], size)
+    return min(hann, kaiser, key=misses)
