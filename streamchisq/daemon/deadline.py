@@ -10,13 +10,15 @@ class Deadline:
 
     def __init__(self, timeout: float) -> None:
         self.timeout = timeout
-        self._origin = self._due = 0
+        self._origin: int | None = None
+        self._due = 0
         self._reached: deque[tuple[float, int]] = deque()
 
     def note(self, position_ns: int, now: float) -> None:
         """Take a time that some detector has reached."""
         whole = position_ns // NS * NS
-        self._origin = self._origin or whole
+        if self._origin is None:
+            self._origin = whole
         if whole > (self._reached[-1][1] if self._reached else self._due):
             self._reached.append((now, whole))
 
@@ -24,4 +26,4 @@ class Deadline:
         """Return the whole seconds, since the run began, that are no longer waited for."""
         while self._reached and self._reached[0][0] + self.timeout <= now:
             self._due = self._reached.popleft()[1]
-        return Span(self._origin, self._due) if self._due else None
+        return Span(self._origin or 0, self._due) if self._due else None

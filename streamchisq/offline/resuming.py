@@ -75,7 +75,7 @@ def _say_what_is_left(
                 "that time without them; for those, choose another output folder",
                 *(ifo, format_gps(decided_ns, 0), job.out),
             )
-        elif rest and rest[0].start_ns <= done[ifo] + _SLACK_NS and done[ifo] <= decided_ns:
+        elif rest and rest[0].start_ns <= done[ifo] + _SLACK_NS and 0 < done[ifo] <= decided_ns:
             log.warning(
                 "%s: the last search took GPS %s for the end of the strain, so a signal that "
                 "ends within 0.1 s of then may be missed",
