@@ -1,6 +1,5 @@
 """One detector's way from raw strain to the windows that the engine searches."""
 
-import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,23 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamchisq.conditioning.band_log import BandLog
 from streamchisq.conditioning.drift import DriftMeter, has_collapsed
+from streamchisq.conditioning.gatekeeper import GATE_BEFORE
 from streamchisq.conditioning.history import History
 from streamchisq.conditioning.ledger import Ledger
 from streamchisq.conditioning.misfit import MisfitCheck
 from streamchisq.conditioning.prediction import Predictor
 from streamchisq.conditioning.psd import PsdTracker
 from streamchisq.conditioning.resample import Resampler, Second
-from streamchisq.conditioning.whitener import GATE_BEFORE, Whitener
+from streamchisq.conditioning.trusted_band import trusted_part
+from streamchisq.conditioning.units import UnitsCheck
+from streamchisq.conditioning.whitener import Whitener
 from streamchisq.model.arrays import runs
 from streamchisq.model.clock import Span, ns_to_sample
-from streamchisq.model.grid import BLOCK_START, FREQUENCIES, RATE
+from streamchisq.model.grid import BLOCK_START, RATE
 from streamchisq.model.report import Report, Skipped
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
-
-log = logging.getLogger(__name__)
 
 WARM_UP_SEGMENTS = 14  # what 32 s of strain holds
 LONGEST_WARM_UP = 64  # seconds
@@ -87,8 +88,9 @@ class Conditioner:
         cuts = [[ns_to_sample(edge, RATE) for edge in gate] for gate in gates]
         self.cuts = np.array(cuts, dtype=np.int64).reshape(-1, 2)
         self.resampler = Resampler()
-        self.tracker = PsdTracker()
-        self.misfit = MisfitCheck(ifo)
+        self.tracker = PsdTracker(settings.f_low)
+        self.misfit, self.units = MisfitCheck(ifo), UnitsCheck(ifo)
+        self.band_log = BandLog(ifo, settings.f_low)
         self.history = History(seconds)
         self.ledger = Ledger(ifo, 0)
         self.queue: deque[Second] = deque()
@@ -171,7 +173,7 @@ class Conditioner:
     def _end_epoch(self, second: Second) -> None:
         """Drop the PSD and the history. What the old epoch had yet to search counts as gated."""
         self.ledger.gate(round((second.index - 1 + BLOCK_START) * RATE), second.start)
-        self.epoch, self.tracker = None, PsdTracker()
+        self.epoch, self.tracker = None, PsdTracker(self.settings.f_low)
         for waiting in self.queue:
             self.tracker.add(waiting)
 
@@ -183,25 +185,24 @@ class Conditioner:
         self.epoch = Epoch(
             f_high=second.f_high,
             predictor=predictor,
-            whitener=Whitener(self.settings.gate_threshold),
+            whitener=Whitener(self.settings),
             drift=DriftMeter(),
             next_psd=self.next_index + PSD_INTERVAL,
             last_data=second.index,
         )
-        self._log_band(predictor)
 
     def _new_predictor(self, f_high: float) -> Predictor | None:
-        spectrum = self.fixed or self.tracker.estimate(f_high)
+        if self.fixed:
+            spectrum: Spectrum | None = trusted_part(self.fixed, self.settings.f_low, f_high)
+        else:
+            spectrum = self.tracker.estimate(f_high)
         if spectrum is None:
             return None
         self.ledger.spectrum = spectrum
-        return Predictor(spectrum, self.settings.f_low, f_high)
-
-    def _log_band(self, predictor: Predictor) -> None:
-        bands = [
-            f"{FREQUENCIES[a]:g} to {FREQUENCIES[b - 1]:g}" for a, b in runs(predictor.weights > 0)
-        ]
-        log.info("%s: the usable band is %s Hz", self.ifo, ", ".join(bands))
+        predictor = Predictor(spectrum, self.settings.f_low, f_high)
+        found, again = spectrum is not self.fixed, self.epoch is not None
+        self.band_log.note(predictor.weights > 0, f_high, found=found, again=again)
+        return predictor
 
     def _step(self, second: Second) -> Window:
         self.ledger.enter(second, searched=self.epoch is not None)
@@ -230,11 +231,12 @@ class Conditioner:
             self.ledger.gate(*gate)
         white = whitener.white.read(second.start - RATE, end)
         missing = np.isnan(white)
-        if not missing.any():
+        self.units.add(second, weights)
+        if not missing.any() and not (self.fixed and self.units.noise_free):
             (epoch.drift if self.fixed is None else self.misfit).add(white, weights)
         holes = runs(missing[RATE - GATE_BEFORE :], second.start - GATE_BEFORE)
         self.history.advance(second.index - 1, whitener.overwhitened, weights / variance, holes)
         if second.present.any():
-            loud = whitener.gated_until > second.start and missing.mean() > 0.5
+            loud = whitener.keeper.gated_until > second.start and missing.mean() > 0.5
             epoch.last_data = second.index
             epoch.loud_seconds = epoch.loud_seconds + 1 if loud else 0

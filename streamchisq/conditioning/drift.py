@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from streamchisq.conditioning.psd import periodogram
+from streamchisq.conditioning.periodograms import periodogram
 from streamchisq.conditioning.resample import Second
 from streamchisq.model.arrays import Floats
 from streamchisq.model.grid import BINS, FREQUENCIES, RATE
@@ -27,8 +27,8 @@ class DriftMeter:
     def add(self, white: Floats, weights: Floats) -> None:
         """Measure two unbroken seconds of white strain, leaving out the bins a chirp fills."""
         power, typical = _power(white), weights * _CHIRP_POWER
-        strong = np.sort(power[typical > 0.02 * typical.max()])
-        level = strong[len(strong) // 2] / np.log(2)
+        strong = power[typical > 0.02 * typical.max()]
+        level = np.partition(strong, len(strong) // 2)[len(strong) // 2] / np.log(2)
         typical = np.where(power <= _CLIP * level, typical, 0)
         self.recent.append(float(power @ typical / typical.sum() / _CLIPPED_MEAN))
 
@@ -61,5 +61,5 @@ def has_collapsed(second: Second, weights: Floats) -> bool:
     if np.isnan(second.samples).any():
         return False
     ratios = periodogram(second.samples, _WINDOW[::2])[: BINS // 2] * weights[::2]
-    ratios = np.sort(ratios[weights[::2] > 0])
-    return bool(ratios[len(ratios) // 2] < COLLAPSE * np.log(2))
+    ratios = ratios[weights[::2] > 0]
+    return bool(np.count_nonzero(ratios < COLLAPSE * np.log(2)) > len(ratios) // 2)

@@ -18,7 +18,8 @@ from streamchisq.runtime.kernels import kernel, step
 ORDER = 2 * RATE
 FFT_SIZE = 4 * RATE  # holds the filter and over a second of samples
 _FINE = 8  # the PSD is read on a grid this many times finer than the engine's bins
-_DYNAMIC_RANGE = 1e12  # in power; more than this is lost to rounding in the recursion
+_LEVINSON_RANGE = 1e12  # in power; more than this is lost to rounding in the autocorrelation
+_DYNAMIC_RANGE = _LEVINSON_RANGE**2  # and more than this in the amplitudes too
 _LOW_SLOPE, _LOW_WALL = 48, 1e10
 _HZ_A_DECADE, _HIGH_DECADES = 5, 5
 
@@ -43,8 +44,15 @@ class Predictor:
         level = psd.min()
         self.reflections, self.gains = np.zeros(ORDER + 1), np.empty(ORDER + 1)
         taps = np.zeros(ORDER + 1)
-        autocorrelation = irfft(psd / level + 0j)[: ORDER + 1].copy()
-        _levinson(autocorrelation, self.reflections, self.gains, taps, np.zeros(ORDER + 1))
+        filters = self.reflections, self.gains, taps, np.zeros(ORDER + 1)
+        if psd.max() <= _LEVINSON_RANGE * level:
+            _levinson(irfft(psd / level + 0j)[: ORDER + 1].copy(), *filters)
+        else:
+            shares = psd / level / (len(psd) - 1)
+            shares[[0, -1]] /= 2
+            half_turns = np.pi * frequencies / RATE
+            errors = np.array([np.sqrt(shares), np.zeros(len(psd))])
+            _lattice(errors, np.cos(half_turns), np.sin(half_turns), *filters)
         self.gains /= np.sqrt(level * RATE / 2)
         taps *= self.gains[-1]
         self.response = rfft(taps, FFT_SIZE)
@@ -128,6 +136,39 @@ def _levinson(
             error *= 1 - reflection**2
         _raise_order(taps, backward, order, reflections[order])
         gains[order] = error**-0.5
+
+
+@kernel
+def _lattice(
+    errors: Floats,
+    cosines: Floats,
+    sines: Floats,
+    reflections: Floats,
+    gains: Floats,
+    taps: Floats,
+    backward: Floats,
+) -> None:
+    """Do as `_levinson` does, but with amplitudes, which keep twice the range. It is slower.
+
+    ``errors[real or imaginary, frequency]`` is the spectrum of the forward prediction error,
+    advanced by half the order so that the backward error is its conjugate. Each order turns it by
+    half a sample, and adds the multiple of its conjugate that leaves the least power.
+    """
+    real, imaginary = errors[0], errors[1]
+    taps[0] = backward[ORDER] = 1.0
+    gains[0] = _dot(real, real) ** -0.5
+    for order in range(1, ORDER + 1):
+        even = odd = 0.0
+        last = reflections[order - 1]
+        for i in range(len(real)):
+            x, y = (1 + last) * real[i], (1 - last) * imaginary[i]
+            x, y = x * cosines[i] - y * sines[i], x * sines[i] + y * cosines[i]
+            real[i], imaginary[i] = x, y
+            even += x * x
+            odd += y * y
+        reflections[order] = (odd - even) / (odd + even)
+        gains[order] = (4 * even * odd / (even + odd)) ** -0.5
+        _raise_order(taps, backward, order, reflections[order])
 
 
 @kernel

@@ -3,21 +3,19 @@
 from collections import deque
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from streamchisq.conditioning.periodograms import FREQUENCIES, SEGMENT, leak_free_periodogram
 from streamchisq.conditioning.resample import Second
 from streamchisq.conditioning.ring import Ring
-from streamchisq.model.arrays import Array, Floats, runs
+from streamchisq.conditioning.smoothing import running_mean, running_median
+from streamchisq.conditioning.trusted_band import has_band, trusted
+from streamchisq.model.arrays import Floats, runs
 from streamchisq.model.grid import RATE
 from streamchisq.model.spectrum import Spectrum
-from streamchisq.runtime.fftw import rfft
 
-SEGMENT = 4 * RATE
 MOST_SEGMENTS = 64
 FEWEST_SEGMENTS = 3
 LEAST_SECONDS = (FEWEST_SEGMENTS + 1) * SEGMENT // (2 * RATE)
-FREQUENCIES = np.linspace(0, RATE / 2, SEGMENT // 2 + 1)
-_WINDOW = np.sin(np.pi * np.arange(SEGMENT) / SEGMENT) ** 2
 
 # Widths in bins, each with the mean excess that Gaussian noise passes once in about 10,000 tries.
 _OUTLIERS = ((4, 5.2), (32, 2.25), (256, 1.45))
@@ -26,7 +24,8 @@ _OUTLIERS = ((4, 5.2), (32, 2.25), (256, 1.45))
 class PsdTracker:
     """Keeps the periodograms of the newest half-overlapping segments that hold no gap."""
 
-    def __init__(self) -> None:
+    def __init__(self, f_low: float = 0.0) -> None:
+        self.f_low = f_low
         self.periodograms: deque[Floats] = deque(maxlen=MOST_SEGMENTS)
         self.raw = Ring(SEGMENT + RATE)
         self.end = self.next_start = 0
@@ -43,13 +42,13 @@ class PsdTracker:
                 self.next_start = start
             if self.next_start + SEGMENT <= stop:
                 segment = self.raw.read(self.next_start, self.next_start + SEGMENT)
-                self.periodograms.append(periodogram(segment, _WINDOW))
+                self.periodograms.append(leak_free_periodogram(segment, self.f_low))
                 self.next_start += SEGMENT // 2
         if np.isnan(second.samples[-1]):
             self.next_start = self.end
 
     def estimate(self, f_high: float) -> Spectrum | None:
-        """Return the PSD, which is zero where the strain holds nothing, or None if it is early."""
+        """Return the PSD, which is zero where the strain was filtered, or None if it is early."""
         if len(self.periodograms) < FEWEST_SEGMENTS:
             return None
         power = np.array(self.periodograms)
@@ -58,14 +57,11 @@ class PsdTracker:
         power = power[levels <= 10 * np.sort(levels)[FEWEST_SEGMENTS - 1]]
         if not power.any(axis=0).all():
             return None
-        psd = _smoothed(_robust_mean(power), len(power))
-        return Spectrum(FREQUENCIES, psd * _unfiltered(psd, bucket))
-
-
-def periodogram(samples: Floats, window: Floats) -> Floats:
-    """Return the one-sided PSD of one windowed segment."""
-    spectrum = rfft(samples * window, len(window))
-    return (spectrum.real**2 + spectrum.imag**2) * (2 / RATE / (window @ window))
+        mean = _robust_mean(power)
+        keep = trusted(mean, len(power), f_high)
+        if not has_band(keep, self.f_low, f_high):
+            return None
+        return Spectrum(FREQUENCIES, _smoothed(mean, len(power)) * keep)
 
 
 def _robust_mean(power: Floats) -> Floats:
@@ -91,28 +87,8 @@ def _robust_mean(power: Floats) -> Floats:
 
 def _smoothed(psd: Floats, averages: float) -> Floats:
     """Smooth over about 4 Hz, but leave lines as they are. Scatter in a PSD costs SNR."""
-    floor = np.exp(_running_mean(np.log(_running_median(psd, 33)), 9))
+    floor = np.exp(running_mean(np.log(running_median(psd, 33)), 9))
     ratio = psd / floor
-    line = _running_mean(ratio > 1 + 4 / np.sqrt(averages) + 4 / averages, 5) > 0
-    level = _running_mean(np.where(line, 1, ratio), 17)
+    line = running_mean(ratio > 1 + 4 / np.sqrt(averages) + 4 / averages, 5) > 0
+    level = running_mean(np.where(line, 1, ratio), 17)
     return floor * np.where(line, np.maximum(ratio, level), level)
-
-
-def _unfiltered(psd: Floats, bucket: slice) -> Array:
-    """Mark the band between the roll-offs of any filters that the strain has been through.
-
-    Real noise rises away from its bucket. Where it falls far below, signals were filtered out
-    too, and weighting by 1 / PSD would give those frequencies most of a template's norm.
-    """
-    empty = psd < 0.05 * np.quantile(psd[bucket], 0.25)
-    empty[bucket] = False
-    stretch = np.cumsum(empty)
-    return (stretch == stretch[bucket.start]) & ~empty
-
-
-def _running_mean(values: Array, width: int) -> Floats:
-    return np.convolve(np.pad(values, width // 2, "edge"), np.full(width, 1 / width), "valid")
-
-
-def _running_median(values: Floats, width: int) -> Floats:
-    return np.sort(sliding_window_view(np.pad(values, width // 2, "edge"), width))[:, width // 2]

@@ -13,7 +13,10 @@ class Ring:
 
     def read(self, start: int, stop: int) -> Array:
         """Copy out the samples from ``start`` up to ``stop``."""
-        return np.concatenate([self.values[part] for part in self._parts(start, stop)])
+        first, wrapped = self._parts(start, stop)
+        if not wrapped.stop:
+            return self.values[first].copy()
+        return np.concatenate([self.values[first], self.values[wrapped]])
 
     def write(self, start: int, samples: Array) -> None:
         """Replace the samples from ``start`` on."""

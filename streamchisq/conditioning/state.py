@@ -20,7 +20,7 @@ from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 
 STATE_VERSION = 1
-"""Raise this whenever what is saved, or its meaning, changes."""
+"""Raise this when older journals can no longer be read. A new entry with a default needs none."""
 
 State = dict[str, Any]
 
@@ -99,15 +99,16 @@ def _spectrum_state(spectrum: Spectrum | None) -> list | None:
 
 
 def _epoch_state(epoch: Epoch) -> State:
-    whitener = epoch.whitener
+    whitener, keeper = epoch.whitener, epoch.whitener.keeper
     return {
         "f_high": epoch.f_high,
         "counts": [epoch.next_psd, epoch.last_data, epoch.loud_seconds],
         "spectrum": _spectrum_state(epoch.predictor.spectrum),
         "drift": list(epoch.drift.recent),
         "rings": [whitener.raw.values, whitener.white.values, whitener.overwhitened.values],
-        "gated_until": whitener.gated_until,
-        "rms": list(whitener.rms),
+        "gated_until": keeper.gated_until,
+        "rms": list(keeper.rms),
+        "watch": [keeper.glitch_at, keeper.watched_until, keeper.spared_until, keeper.spared_limit],
         # A stretch that an earlier predictor made is dropped before a gate can reach it.
         "stretches": [[s.first, s.white, s.known, s.gain] for s in whitener.stretches],
     }
@@ -115,13 +116,16 @@ def _epoch_state(epoch: Epoch) -> State:
 
 def _epoch(state: State, settings: Settings) -> Epoch:
     predictor = Predictor(Spectrum(*state["spectrum"]), settings.f_low, state["f_high"])
-    whitener, drift = Whitener(settings.gate_threshold), DriftMeter()
+    whitener, drift = Whitener(settings), DriftMeter()
     drift.recent.extend(state["drift"])
     rings = whitener.raw, whitener.white, whitener.overwhitened
     for ring, values in zip(rings, state["rings"], strict=True):
         ring.values[:] = values
-    whitener.gated_until = state["gated_until"]
-    whitener.rms.extend(state["rms"])
+    keeper = whitener.keeper
+    keeper.gated_until = state["gated_until"]
+    keeper.rms.extend(state["rms"])
+    if watch := state.get("watch"):
+        keeper.glitch_at, keeper.watched_until, keeper.spared_until, keeper.spared_limit = watch
     whitener.stretches = [
         Stretch(first, white, known, predictor, gain)
         for first, white, known, gain in state["stretches"]

@@ -1,23 +1,16 @@
 """Whitening, gating and over-whitening, a second at a time."""
 
-import statistics
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
+from streamchisq.conditioning.gatekeeper import GATE_BEFORE, Gatekeeper
 from streamchisq.conditioning.prediction import ORDER, Predictor
 from streamchisq.conditioning.resample import Second
 from streamchisq.conditioning.ring import Ring
 from streamchisq.model.arrays import Floats, runs
 from streamchisq.model.grid import RATE
-
-GATE_BEFORE, GATE_AFTER = RATE // 8, RATE // 4
-"""A gate covers this many samples around the first one that is too loud."""
-AFTERSHOCKS, AFTERSHOCK_LIMIT = RATE // 2, 0.16
-"""For this many samples after a gate, this share of the threshold is enough to extend it."""
-NOISE_PEAK = 6.0  # Gaussian noise stays under this
-LOUDEST_NOISE = 20.0  # gates follow the white strain's rms up to this, if a fixed PSD is far off
+from streamchisq.model.settings import Settings
 
 
 class Stretch(NamedTuple):
@@ -38,14 +31,12 @@ class Whitener:
     from its own second on, with nothing to redo.
     """
 
-    def __init__(self, gate_threshold: float) -> None:
-        self.gate_threshold = gate_threshold or np.inf
+    def __init__(self, settings: Settings) -> None:
+        self.keeper = Gatekeeper(settings.gate_threshold, settings.f_low)
         self.raw = Ring(4 * RATE, np.nan)  # NaN in gaps and gates
         self.white = Ring(4 * RATE, np.nan)
         self.overwhitened = Ring(8 * RATE)
-        self.gated_until = 0  # the end of the newest gate, which may lie in the next second
         self.stretches: list[Stretch] = []  # those that a gate can still reach back into
-        self.rms: deque[float] = deque(maxlen=15)
 
     def push(
         self, second: Second, predictor: Predictor, gain: float, cuts: list[tuple[int, int]]
@@ -60,12 +51,15 @@ class Whitener:
         self.white.fill(start, end, np.nan)
         self.overwhitened.fill(start, end, 0)
         self.stretches = [s for s in self.stretches if s.first + len(s.white) > start - GATE_BEFORE]
-        gates = [(max(a, start), min(b, end)) for a, b in [(start, self.gated_until), *cuts]]
+        gated_until = self.keeper.gated_until
+        if gated_until > start:  # the glitch may have yet to peak
+            self.keeper.note_gated(predictor.whiten(second.samples[: gated_until - start], 0))
+        gates = [(max(a, start), min(b, end)) for a, b in [(start, gated_until), *cuts]]
         gates = [(first, stop) for first, stop in gates if first < stop]
         for gate in gates:
             self.raw.fill(*gate, np.nan)
         while (loud := self._whiten_until_loud(start, end, predictor, gain)) is not None:
-            start = self.gated_until = loud + GATE_AFTER
+            start = self.keeper.gated_until
             gates.append((loud - GATE_BEFORE, min(start, end)))
             self._take_back(*gates[-1])
         return gates
@@ -81,24 +75,15 @@ class Whitener:
                 continue
             known = min(first - run_start, ORDER)
             white = predictor.whiten(raw[first - known - origin : stop - origin], known)
-            loud = np.flatnonzero(np.abs(white) > self._limits(first, white))
-            if len(loud):
-                white = white[: max(loud[0] - GATE_BEFORE, 0)]
-            elif len(white) == RATE:
-                self.rms.append(float(np.sqrt(white @ white / RATE)))
+            loud = self.keeper.first_loud(first, white, self.white)
+            if loud is not None:
+                white = white[: max(loud - first - GATE_BEFORE, 0)]
             self.stretches.append(Stretch(first, white, known, predictor, gain))
             self.white.write(first, white)
             self._add(self.stretches[-1])
-            if len(loud):
-                return first + int(loud[0])
+            if loud is not None:
+                return loud
         return None
-
-    def _limits(self, first: int, white: Floats) -> Floats:
-        rms = statistics.median(self.rms) if self.rms else np.median(np.abs(white)) / 0.6745
-        limits = np.full(len(white), self.gate_threshold * min(max(float(rms), 1), LOUDEST_NOISE))
-        after = limits[: max(self.gated_until + AFTERSHOCKS - first, 0)]
-        after[:] = np.maximum(after * AFTERSHOCK_LIMIT, np.minimum(after, NOISE_PEAK))
-        return limits
 
     def _add(self, stretch: Stretch) -> None:
         first, white, known, predictor, gain = stretch

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from streamchisq.conditioning.conditioner import LONGEST_GAP, PSD_INTERVAL, Conditioner, Window
-from streamchisq.conditioning.psd import MOST_SEGMENTS, SEGMENT
+from streamchisq.conditioning.periodograms import SEGMENT
+from streamchisq.conditioning.psd import MOST_SEGMENTS
 from streamchisq.conditioning.resample import LAG
 from streamchisq.conditioning.ring import Ring
 from streamchisq.engine.frames import frame_of
@@ -17,6 +18,7 @@ from streamchisq.pipeline.job import Job
 from streamchisq.simulation.transients import Adder
 from streamchisq.sources.file_quality import judged_blocks
 from streamchisq.sources.files import StrainFiles
+from streamchisq.sources.silence import with_zeros_as_data
 
 # After this many seconds, neither the PSD nor the drift depends on where the stream began.
 _MEMORY = MOST_SEGMENTS * SEGMENT // (2 * RATE) + 3 * PSD_INTERVAL
@@ -38,6 +40,7 @@ class Scene:
 def recondition(job: Job, files: StrainFiles, seconds: range, reach: float) -> Iterator[Scene]:
     """Yield the windows of these GPS seconds that have strain, with ``reach`` s of their past."""
     (ifo,) = files.ifos
+    files = with_zeros_as_data(files, job.spectra, injecting=bool(job.chirps))
     start = _first_needed(files.spans(ifo), (seconds.start - round(reach) - _MEMORY) * NS)
     files = files.within({ifo: [Span(start, (seconds.stop + 64) * NS)]})
     conditioner = Conditioner(

@@ -1,0 +1,56 @@
+"""The spectrum of one segment, kept clear of leakage from far louder noise at low frequencies."""
+
+import functools
+
+import numpy as np
+
+from streamchisq.model.arrays import Floats, runs
+from streamchisq.model.grid import RATE
+from streamchisq.runtime.fftw import rfft
+
+SEGMENT = 4 * RATE
+FREQUENCIES = np.linspace(0, RATE / 2, SEGMENT // 2 + 1)
+_HANN = np.sin(np.pi * np.arange(SEGMENT) / SEGMENT) ** 2
+_KAISER_BETA = 30.0  # side lobes under -240 dB, beyond a main lobe of ±9.6 bins
+_SOURCES, _SOURCE_BINS = 64, 4  # leakage is reckoned from each hertz up to 64 Hz
+_TILE = 16  # and into tiles of this many bins
+_NEAREST = 12  # bins; what lies nearer would leak through the other window's main lobe too
+_LINE_TILES = 5  # lines can stand out of the leakage over fewer tiles than this
+_TOLERATED = 0.01  # of the power in a tile
+
+
+def periodogram(samples: Floats, window: Floats) -> Floats:
+    """Return the one-sided PSD of one windowed segment."""
+    spectrum = rfft(samples * window, len(window))
+    return (spectrum.real**2 + spectrum.imag**2) * (2 / RATE / (window @ window))
+
+
+def leak_free_periodogram(segment: Floats, f_low: float) -> Floats:
+    """Use a Hann window, but a Kaiser window up to where the Hann would leak above ``f_low``.
+
+    The Kaiser window blurs lines and wastes half of the samples, so it is kept for that case.
+    """
+    power = periodogram(segment, _HANN)
+    sources = power[: _SOURCES * _SOURCE_BINS].reshape(_SOURCES, -1).sum(axis=1)
+    tiles = power[:-1].reshape(-1, _TILE).mean(axis=1)
+    stop = first = int(f_low / FREQUENCIES[_TILE])
+    for start, end in runs((_side_lobes() @ sources > _TOLERATED * tiles)[first:], first):
+        if start - stop < _LINE_TILES:  # what is further up is only a filter's stop band
+            stop = end
+    if stop > first:
+        power[: stop * _TILE] = periodogram(segment, kaiser(SEGMENT))[: stop * _TILE]
+    return power
+
+
+@functools.cache
+def kaiser(length: int) -> Floats:
+    """Return a window through which nothing leaks further than ten bins."""
+    return np.kaiser(length + 1, _KAISER_BETA)[:-1].astype(float)
+
+
+@functools.cache
+def _side_lobes() -> Floats:
+    """Return ``[tile, source]``: a Hann window's mean side lobe, 1 / (2 π² d⁶) at d bins."""
+    tiles = np.arange(_TILE // 4, SEGMENT // 2, _TILE)
+    distance = np.subtract.outer(tiles, (np.arange(_SOURCES) + 0.5) * _SOURCE_BINS)
+    return (distance >= _NEAREST) / (2 * np.pi**2 * np.maximum(distance, _NEAREST) ** 6)
