@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamchisq.conditioning.noise_free import is_noise_free, without_zeros
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.formats.triggers.derived import gps_seconds
@@ -45,7 +47,7 @@ class Search:
 
     Examples
     --------
-    >>> noise = np.random.default_rng(0).normal(size=32 * 2048)
+    >>> noise = 1e-21 * np.random.default_rng(0).normal(size=32 * 2048)
     >>> with Search(Bank([30.0], [25.0]), rate=2048, start=1e9) as search:
     ...     triggers = np.concatenate([search.push(noise), search.finish()])
     >>> bool((triggers["snr"] >= 4.5).all())
@@ -73,6 +75,8 @@ class Search:
                 raise InputError(f"{name} must be a streamchisq.{kind.__name__}, not a {given}")
         self._bank, self._ifo, self._rate = bank, ifo, checked_rate(_plain(rate, "Hz"))
         self._next, self._warned = self._sample_at(start), False
+        self._psd = psd
+        self._noise_free: bool | None = None  # None until the first data shows it
         self._filters = FilterBank.prepare(bank, settings or Settings(), threads)
         self._search: DetectorSearch | None = DetectorSearch(self._filters, ifo, psd)
 
@@ -80,7 +84,8 @@ class Search:
         """Take the next samples, and return the triggers that they settle, in order of time.
 
         A ``start`` later than the end of the last samples leaves a gap. So do NaNs, masked
-        values and runs of zeros. The result is a structured array with the trigger columns.
+        values and runs of zeros, unless there is a fixed ``psd`` and the strain has no noise.
+        The result is a structured array with the trigger columns.
         """
         samples = np.ma.asarray(strain)
         if samples.ndim != 1 or samples.dtype.kind not in "fiu":
@@ -92,7 +97,7 @@ class Search:
         block = StrainBlock(
             self._ifo, first, self._rate, np.asarray(samples.astype(float).filled(np.nan))
         )
-        triggers = self._rows(self._running().push(block))
+        triggers = self._rows(self._running().push(self._with_zeros_as_data(block)))
         self._next = block.end
         return triggers
 
@@ -112,6 +117,13 @@ class Search:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _with_zeros_as_data(self, block: StrainBlock) -> StrainBlock:
+        if self._psd and self._noise_free is None:
+            self._noise_free = is_noise_free(block, self._psd)
+        if self._psd and self._noise_free:
+            return replace(block, samples=without_zeros(block.samples, self._psd))
+        return block
 
     def _sample_at(self, time: float | str) -> int:
         return ns_to_sample(parse_gps(_plain(time, "s")), self._rate)

@@ -100,7 +100,10 @@ class StrainFiles:
             if any(block.has_data for block in blocks):
                 return
         paths = sorted({str(part.path) for parts in self.parts.values() for part in parts})
-        raise InputError(f"{listing(paths, 3)}: no usable strain: every sample is NaN or zero")
+        raise InputError(
+            f"{listing(paths, 3)}: no usable strain: every sample is NaN or zero "
+            "(zeros are searched only with --inject and a fixed spectrum)"
+        )
 
     def _blocks(self, ifo: str) -> Generator[StrainBlock, None, None]:
         done_ns = 0
