@@ -62,6 +62,7 @@ def main(args: argparse.Namespace) -> None:
 def _search_files(args: argparse.Namespace) -> None:
     from streamchisq.offline.replay import replay
     from streamchisq.sources.file_quality import judged_blocks
+    from streamchisq.sources.silence import with_zeros_as_data
 
     files = options.open_files(args, args.strain)
     start = min(files.spans(ifo)[0].start_ns for ifo in files.ifos) // NS
@@ -71,6 +72,7 @@ def _search_files(args: argparse.Namespace) -> None:
     files = files.within(job.segments)
     checked = {ifo: channels[ifo] for ifo in files.ifos if channels[ifo].checks}
     job = dataclasses.replace(job, ifos=files.ifos, channels=checked)
+    files = with_zeros_as_data(files, job.spectra, injecting=bool(job.chirps))
     files.require_usable()
     spans = {ifo: files.spans(ifo) for ifo in files.ifos}
     blocks = judged_blocks(files, channels) if checked else files.blocks()

@@ -13,8 +13,9 @@ from streamchisq.runtime.lanes import LANES, aligned_zeros
 
 SETTLE_BEFORE, SETTLE_AFTER = 0.01, 0.04
 """Whitening is blind for about this many seconds on each side of a hole."""
-RECALL = 100
-"""A window can be filtered again for this many seconds."""
+RECALL = 180
+"""A window can be filtered again for this many seconds: the longest time slide, and the time for
+which coincidence may wait for another detector to warm up."""
 _SETTLE = SETTLE_BEFORE + SETTLE_AFTER
 UNFINISHED = 2 * (ORDER // RATE) + 2
 """Each second writes this many of the newest frames."""

@@ -8,6 +8,7 @@ not depend on the template, so one scan of a window serves the whole bank.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from streamchisq.engine.interpolation import planar
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
@@ -25,6 +26,11 @@ BEFORE, AFTER = 12, 3
 _FAMILIES = [(1.6, 8, 800), (0.8, 8, 800), (0.4, 12, 800), (0.2, 16, 700), (0.1, 20, 500)]
 _FAMILIES += [(0.05, 20, 100)]
 _SPACING = 0.7  # of the width. A burst halfway between two shapes keeps 97% of its SNR.
+# A frame's ends would leak into the shapes that lie where the detector is nearly deaf, so they
+# are tapered, and no frequency is taken to be deafer than this.
+_DEAF = 5e-4
+_FROM_END = np.minimum(np.arange(BINS), np.arange(BINS)[::-1]) / SAMPLES
+_TAPER = np.sin(np.pi / 2 * np.minimum(_FROM_END / 0.3, 1)) ** 2
 
 
 def _shapes() -> Array:
@@ -47,8 +53,10 @@ def add_burst_snrs(triggers: Array, frame: Frame, work: Workspace) -> None:
         return
     loudness = np.zeros(BINS // LANES, np.float32)
     weights = frame.weights[(frame.second + 1) % len(frame.weights)]
-    spectrum = frame.frames[2 * frame.second % len(frame.frames), :, :BINS] * (weights > 0)
-    scan_bursts(SHAPES, spectrum, weights, work, loudness)
+    real, imaginary = frame.frames[2 * frame.second % len(frame.frames), :, :BINS]
+    spectrum = planar(np.fft.fft(np.fft.ifft(real + 1j * imaginary) * _TAPER) * (weights > 0))
+    floored = np.maximum(weights, _DEAF * weights.max()) * (weights > 0)
+    scan_bursts(SHAPES, spectrum, floored, work, loudness)
     loudest = sliding_window_view(np.sqrt(loudness), BEFORE + 1 + AFTER).max(axis=1)
     since_start = triggers["end_time_ns"] - frame.second * NS - round(FRAME_START * NS)
     triggers["burst_snr"] = loudest[since_start * (SAMPLES // LANES) // NS - BEFORE]

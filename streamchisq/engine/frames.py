@@ -15,9 +15,9 @@ _AROUND_BLOCK = round((BLOCK_START - FRAME_START - 0.125) * SAMPLES) + np.arange
 _NOISE_DEVIATIONS = 6.0
 
 
-def frame_of(history: History, second: int | None = None) -> Frame:
-    """Describe the window that a history has reached, or one up to ``RECALL`` seconds before."""
-    second = history.second if second is None else second
+def frame_of(history: History) -> Frame:
+    """Describe the window that a history has reached."""
+    second = history.second
     weights = history.weights[(second + 1) % len(history.weights)]
     newest = history.frames[2 * second % len(history.frames)]
     return Frame(

@@ -13,8 +13,8 @@ from streamchisq.engine.frames import frame_of
 from streamchisq.engine.lookback import Lookback
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array
-from streamchisq.model.clock import NS, Span
-from streamchisq.model.grid import BLOCK_START
+from streamchisq.model.clock import NS, Span, sample_to_ns
+from streamchisq.model.grid import BLOCK_START, RATE
 from streamchisq.model.report import TRIGGER, Report, Snippets, joined
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
@@ -51,6 +51,11 @@ class DetectorSearch:
         self.conditioner = Conditioner(ifo, bank.settings, bank.filters.reach, spectrum, gates)
         self.held = np.empty(0, TRIGGER)  # triggers that the next block may yet outdo
         self._lookback, self._epoch = Lookback(), self.conditioner.epoch
+
+    @property
+    def reached_ns(self) -> int:
+        """The time up to which windows have been made, even if not reported."""
+        return sample_to_ns(self.conditioner.ledger.reported, RATE)
 
     def push(self, block: StrainBlock) -> Iterator[Report]:
         """Take the next block, and yield what it settles. Exhaust this before the next call."""

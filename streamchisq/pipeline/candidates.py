@@ -48,6 +48,9 @@ class CandidateRecorder:
             for ifo in searches:
                 for report in reports_since(reader, ifo, state.needs_from_ns):
                     self.finder.inbox.add(report)
+        # Coincidence reads the detectors' series, so stored time waits until it is conditioned.
+        inbox = self.finder.inbox
+        self._stored, inbox.positions = inbox.positions, dict.fromkeys(inbox.positions, 0)
         self._saved, self._held = state.decided, False
 
     def add(self, report: Report) -> None:
@@ -84,6 +87,8 @@ class CandidateRecorder:
         return self.searches[ifo].snippets(*arguments)
 
     def _settle(self) -> None:
+        for ifo, search in self.searches.items():
+            self.finder.inbox.advance(ifo, min(self._stored[ifo], search.reached_ns))
         candidates = [] if self._held else self.finder.settle()
         if self.finder.state.decided != self._saved:
             with self.store.transaction():

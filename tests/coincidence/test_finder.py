@@ -13,6 +13,7 @@ from streamchisq.model.clock import NS
 from tests.coincidence.made_up import (
     feed,
     find,
+    gaussian_series,
     in_turn,
     near,
     new_finder,
@@ -23,6 +24,8 @@ from tests.coincidence.made_up import (
     signal,
     triggers,
 )
+
+SERIES = gaussian_series()
 
 
 def only(**rows):
@@ -42,12 +45,13 @@ def three_detectors():
 
 @functools.cache
 def unbroken():
-    finder = new_finder(["H1", "L1", "V1"])
+    finder = new_finder(["H1", "L1", "V1"], series=SERIES)
     return feed(finder, in_turn(three_detectors())), finder.state
 
 
 def test_windows_are_the_light_travel_times_and_two_milliseconds():
-    windows = agreement(("H1", "L1", "V1", "X9")).windows_ns / 1e6
+    *narrow_bands, windows = agreement(("H1", "L1", "V1", "X9")).windows_ns / 1e6
+    assert (np.array(narrow_bands) >= windows).all()
     assert windows[0, 1:] == pytest.approx([12.013, 29.288, 44.6], abs=0.002)
     assert windows[2, 1] == pytest.approx(28.448, abs=0.002)
 
@@ -64,7 +68,7 @@ def test_windows_are_the_light_travel_times_and_two_milliseconds():
     ],
 )
 def test_a_coincidence_needs_one_template_the_light_travel_time_and_no_veto(other, count):
-    assert len(only(H1=triggers([10]), L1=other)) == count
+    assert sum(len(each.ifos) == 2 for each in only(H1=triggers([10]), L1=other)) == count
 
 
 def test_agreement_of_time_phase_and_amplitude_raises_the_ranking():
@@ -99,14 +103,30 @@ def test_one_signal_is_one_candidate_and_waits_only_near_the_edge(time):
     assert not feed(finder, every[24:])
 
 
-def test_a_loud_event_in_a_lone_detector_has_no_rate():
-    h1 = [signal(5.5, 12, "H1"), signal(9, 7.9, "H1"), signal(15.5, 12, "H1")]
+def test_a_lone_detectors_rate_is_extrapolated_until_noise_has_been_as_loud():
+    h1 = [signal(5.5, 12, "H1"), triggers([9], snr=4.8), signal(15.5, 11, "H1")]
     h1.append(triggers([2], snr=30, vetoed=1))
-    for others in [], [reports("L1", [], (12, 20))]:
-        found = find([reports("H1", h1, (0, 20)), *others])
-        assert [c.end_time_ns for c in found] == [ns(5.5), ns(15.5)][: 2 - len(others)]
-        assert (found[0].ifos, found[0].observing) == (("H1",), ("H1",))
-        assert (found[0].far, found[0].far_is_bound) == (None, False)
+    first, second = find([reports("H1", h1, (0, 20))])
+    assert [first.end_time_ns, second.end_time_ns] == [ns(5.5), ns(15.5)]
+    assert (first.ifos, first.observing, first.far_is_bound) == (("H1",), ("H1",), False)
+    assert (first.far_is_extrapolated, second.far_is_extrapolated) == (True, False)
+    assert first.far < 1e-4
+    assert second.far == pytest.approx(1 / 14.7, rel=0.1)
+
+
+def test_a_faint_signal_in_the_other_detector_counts_only_if_it_fits():
+    def event(z, delay=0.003):
+        series = gaussian_series(("L1", 50.5 + delay, z))
+        streams = [reports("H1", [triggers([50.5], snr=8.5)], (0, 60)), reports("L1", [], (0, 60))]
+        (found,) = find(streams, series=series)
+        assert (found.ifos, found.observing) == (("H1",), ("H1", "L1"))
+        return found
+
+    fitting = event(-4.4)
+    assert fitting.far < 2e-4
+    for other in event(4.4), event(0), event(-4.4, delay=0.04):
+        assert other.ranking < fitting.ranking - 0.3
+        assert other.far > 3 * fitting.far
 
 
 def test_the_order_of_the_detectors_turns_changes_nothing():
@@ -121,23 +141,25 @@ def test_the_order_of_the_detectors_turns_changes_nothing():
     turns = np.random.default_rng(0).permutation([n for n, s in enumerate(streams) for _ in s])
     queues = [iter(stream) for stream in streams]
     for order in [next(queues[n]) for n in turns], itertools.chain(*streams[::-1]):
-        assert plain(feed(new_finder(["V1", "H1", "L1"]), order)) == plain(expected)
+        assert plain(feed(new_finder(["V1", "H1", "L1"], series=SERIES), order)) == plain(expected)
 
 
 @pytest.mark.parametrize("stop", [11, 51, 71, 72, 151, 421])
 def test_carrying_on_from_the_state_changes_nothing(stop):
     every, ifos = in_turn(three_detectors()), ["H1", "L1", "V1"]
-    first, (expected, final) = new_finder(ifos), unbroken()
+    first, (expected, final) = new_finder(ifos, series=SERIES), unbroken()
     first.inbox.advance("L1", ns(20))
     first.inbox.advance("V1", ns(60))
     found = feed(first, [r for r in every if r.span.end_ns <= ns(stop)], end=False)
     state = copy.deepcopy(first.state)
-    second = new_finder(ifos, state)
+    second = new_finder(ifos, state, SERIES)
     found += feed(second, [r for r in every if r.span.end_ns > state.needs_from_ns])
     assert plain(found) == plain(expected)
     for name, background in final.backgrounds.items():
         assert state.backgrounds[name].cells == background.cells
         assert (state.backgrounds[name].counts == background.counts).all()
+    for ifo, model in final.models.items():
+        assert (state.models[ifo].clusters.counts == model.clusters.counts).all()
 
 
 def test_more_strain_after_the_end_loses_nothing_at_the_join():

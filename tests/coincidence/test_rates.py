@@ -9,54 +9,70 @@ from scipy.stats import poisson
 from streamchisq.coincidence import finder as finder_module
 from streamchisq.coincidence.grid import CELL_NS
 from tests.coincidence.made_up import (
-    GPS,
     TEMPLATES,
     feed,
     find,
+    gaussian_series,
     in_turn,
     near,
     new_finder,
     noise,
     reports,
+    revision,
     signal,
+    triggers,
 )
 
 
 @pytest.mark.parametrize("ifos", [("H1", "L1"), ("H1", "L1", "V1")])
 def test_a_slide_holds_the_foreground_of_shifted_detectors(ifos):
     rng = np.random.default_rng(3)
-    rows = [noise(rng, 40, rate=300) for _ in ifos]
+    # The loud ones meet the others' series. The rest are too faint for the noise model to matter.
+    rows = [noise(rng, 40, rate=200) for _ in ifos]
+    for each, time in zip(rows, [25.2, 27.4, 21.6], strict=False):
+        each["snr"] = each["newsnr"] = np.minimum(each["snr"], 4.7)
+        each[0] = triggers([time], snr=7.5)[0]
 
     def last_step(delays):
-        finder, shifted = new_finder(ifos), [each.copy() for each in rows]
+        series = gaussian_series(shifts=dict(zip(ifos, delays, strict=True)))
+        finder, shifted = new_finder(ifos, series=series), [each.copy() for each in rows]
         for each, delay in zip(shifted, delays, strict=True):
             each["end_time_ns"] += delay * CELL_NS
         streams = (reports(ifo, [each], (0, 30)) for ifo, each in zip(ifos, shifted, strict=True))
         feed(finder, in_turn(streams), end=False)
-        return search_step(finder._recent, ifos, GPS + 29)
+        finder._recent.transients["penalty"] = 0
+        return finder._slider.step(0.0)
 
-    slides, count = last_step([0] * len(ifos))[1], 0
-    for k, mirrored in itertools.product([1, 2, 7, 19, 40, 77], [0, 1]):
+    slides, sizes = last_step([0] * len(ifos))[1][-1], []
+    for k, mirrored in itertools.product([1, 2, 7, 19, 40, 55, 77, 99], [0, 1]):
         delays = (np.arange(len(ifos)) * k).tolist()
         events, _ = last_step(delays[::-1] if mirrored else delays)
         own = slides.slides == k - 1 + mirrored * slides.delays.shape[1] // 2
         assert slides.rankings[own] == pytest.approx([event.ranking for event in events])
-        count += len(events)
-    assert count >= 4
+        sizes += [len(event.detectors) for event in events]
+    assert sizes.count(1) >= 2
+    assert sizes.count(2) >= 2
 
 
-@pytest.mark.parametrize(("ifos", "seconds"), [(("H1", "L1"), 3000), (("H1", "L1", "V1"), 1500)])
+@pytest.mark.parametrize(
+    ("ifos", "seconds"), [(("H1",), 3000), (("H1", "L1"), 3000), (("H1", "L1", "V1"), 1500)]
+)
 def test_counts_under_each_rate_are_poisson(ifos, seconds, monkeypatch):
     monkeypatch.setattr(finder_module, "HIGHEST_FAR", 0.1)  # more events, for a sharper test
     rng = np.random.default_rng(4)
     spans = [(0, seconds // 2), (seconds // 2 + 200, seconds)]
     streams = [reports(ifo, [noise(rng, seconds, 60, 0.02)], (0, seconds)) for ifo in ifos]
     streams[-1] = reports(ifos[-1], [noise(rng, seconds, 60, 0.02)], *spans)
-    rates = np.array([each.far for each in find(streams) if each.far])
-    live = seconds - (200 if len(ifos) == 2 else 0)
-    for rate in 0.1, 0.03, 0.01, 0.003, 0.001, 1e-4:
-        least, most = poisson.interval(0.995, rate * live)
-        assert least <= np.count_nonzero(rates <= rate) <= most
+    if len(ifos) == 2:
+        streams[0] = reports(ifos[0], [noise(rng, seconds, 60, 0.02)], *spans)
+    finder = new_finder(ifos, series=gaussian_series())
+    found = feed(finder, in_turn(streams))
+    live = seconds - (200 if len(ifos) <= 2 else 0)
+    for candidates in found, revision(finder, found).candidates(1.0):
+        rates = np.array([each.far for each in candidates if each.far])
+        for rate in 0.1, 0.03, 0.01, 0.003, 0.001, 1e-4:
+            least, most = poisson.interval(0.995, rate * live)
+            assert least <= np.count_nonzero(rates <= rate) <= most
 
 
 def test_a_rate_with_no_louder_background_is_a_bound_from_the_time_slid():

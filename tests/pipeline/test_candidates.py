@@ -113,14 +113,18 @@ def test_the_listings_agree(out, capsys):
         assert (row["ifos"], row["far_is_bound"]) == ("H1,L1", "1")
         assert (out / row["coinc_file"]).is_file()
     assert listing().count("under 1 in") == 3
-    assert listing("--max-far", rows[1]["far"]).count("under 1 in") == 2
+    counts = [listing("--max-far", f"{x * float(rows[1]['far'])}").count("under") for x in (1, 0.9)]
+    assert counts == [3, 0]
+    assert float(rows[0]["far_at_finding"]) > float(rows[0]["far"])
 
 
-def test_a_lone_detectors_candidate_has_no_rate_and_no_file(tmp_path, capsys):
+def test_a_lone_detectors_candidate_has_an_extrapolated_rate_and_a_file(tmp_path, capsys):
     run(tmp_path, {"H1": [span(0, 25)]}, times=TIMES[:1])
     main(["candidates", str(tmp_path), "--format", "csv"])
     (row,) = csv.DictReader(io.StringIO(capsys.readouterr().out))
-    assert (row["ifos"], row["observing"], row["far"], row["coinc_file"]) == ("H1", "H1", "", "")
+    assert (row["ifos"], row["observing"], row["far_is_extrapolated"]) == ("H1", "H1", "1")
+    assert 0 < float(row["far"]) < 1e-4
+    assert (tmp_path / row["coinc_file"]).is_file()
 
 
 def test_a_late_start_a_long_gap_and_an_early_end_hold_nobody_up(tmp_path):
@@ -281,7 +285,7 @@ def test_the_programs_name_is_ours_and_any_other_stays_text(out, tmp_path):
         assert lsctables.ProcessTable.get_table(document)[0].program == name
         (row,) = lsctables.CoincInspiralTable.get_table(document)
         assert (row.end.ns(), row.ifos) == (candidate.end_time_ns, "H1,L1")
-        assert row.combined_far == pytest.approx(candidate.far)
+        assert row.combined_far == pytest.approx(candidate.far_at_finding)
 
 
 def test_bayestar_finds_a_loud_injection(tmp_path):

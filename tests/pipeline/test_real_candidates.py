@@ -11,6 +11,7 @@ from streamchisq.pipeline.job import Job
 from streamchisq.sources.files import open_strain
 from streamchisq.store.candidates import read_candidates
 from streamchisq.store.reader import StoreReader
+from tests.commands import run
 
 GLITCH = 1186741855.77
 
@@ -44,3 +45,20 @@ def test_each_event_is_its_files_best_candidate(data, tmp_path, name, time, snr,
     for other, _ in found:
         assert abs(other.end_time_ns / NS - GLITCH) > 1
         assert other is best or (other.ranking < 8.5 and abs(other.end_time_ns / NS - time) > 1)
+
+
+@pytest.mark.parametrize(
+    ("folder", "time", "ifos", "kind"),
+    [
+        ("strain/GW170817", 1187008882.44, ("H1", "L1"), "bns"),
+        ("catalogue/GW190620_030421", 1245035079.3, ("L1",), "bbh"),
+        ("catalogue/GW200302_015811", 1267149509.5, ("H1",), "bbh"),
+    ],
+)
+def test_with_no_options_it_is_the_best_candidate(data, tmp_path, folder, time, ifos, kind):
+    run(tmp_path, data / folder)
+    with StoreReader(tmp_path) as store:
+        best = min((each.candidate for each in read_candidates(store)), key=lambda c: c.far)
+    assert best.end_time_ns / NS == pytest.approx(time, abs=0.1)
+    assert (best.ifos, len(best.observing) > 1) == (ifos, True)
+    assert getattr(best.shares, kind) > 0.95

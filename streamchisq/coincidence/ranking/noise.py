@@ -1,7 +1,7 @@
 """One detector's glitches, as its own triggers show them.
 
 A cluster's *score* S is ln of its odds against Gaussian noise. Against real noise they are
-1 / (exp(−S) + G / P), where G is the rate of glitches at least as loud in its region of the bank,
+1 / (exp(−S) + G / 2P), where G is the rate of glitches at least as loud in its region of the bank,
 and P is the share of signals that are. The *penalty* is the difference of the two logarithms.
 """
 
@@ -37,7 +37,9 @@ def equivalent_snr(scores: Floats) -> Floats:
 _LEAST = float(equivalent_snr(np.array(LEAST_SCORE)))
 _SNRS = _LEAST * _BIN_RATIO ** (np.arange(BINS) + 0.5)
 _SCORES = (_SNRS**2 - 25) / 2
-_SIGNALS = (COUNTED_SNR / _SNRS) ** 3
+# Noise without glitches gives about twice the clusters that their odds say: each trigger is at its
+# own best time, and the PSD is not exact. That must not be taken for glitches.
+_SIGNALS = 2 * (COUNTED_SNR / _SNRS) ** 3
 # A glitch counts for all quieter bins, and less and less for louder ones.
 _LOUDER = np.minimum(_SNRS[:, None] / _SNRS, 1) ** _TAIL_INDEX
 _MIX = np.eye(REGIONS) + _SPILL * (np.eye(REGIONS, k=2) + np.eye(REGIONS, k=-2))
@@ -75,7 +77,7 @@ class Clusters:
         return (self.seconds + _GUESS_SECONDS) * shares * _SIGNALS
 
     def glitches_a_signal(self, transients: Array, counted: Array | bool) -> Floats:
-        """Return G / P. A cluster that is ``counted`` already is not held against itself."""
+        """Return G / 2P. A cluster that is ``counted`` already is not held against itself."""
         (louder, own), bins = self._fit, _bins(transients["score"])
         at = transients["region"], bins
         beyond = np.maximum(equivalent_snr(transients["score"]) / _SNRS[-1], 1)
