@@ -17,7 +17,8 @@ COLUMNS = (
     *("far_is_extrapolated", "far_at_finding", "p_astro", "p_bns", "p_nsbh", "p_bbh"),
 )
 TABLE_HEADER = (
-    "        end_time  ifos      network_snr  ranking  template    mass1    mass2  false alarms\n"
+    "        end_time  ifos      network_snr  ranking  template    mass1    mass2  p_astro  "
+    "false alarms\n"
 )
 _UNITS = [("years", 365.25 * 86400), ("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0)]
 
@@ -46,10 +47,11 @@ def table_line(stored: Stored, bank: Bank) -> str:
     """Return a line to go under ``TABLE_HEADER``."""
     candidate = stored.candidate
     row = candidate.template_id
+    chance = "-" if candidate.p_astro is None else f"{candidate.p_astro:.2f}"
     return (
         f"{format_gps(candidate.end_time_ns, 4):>16}  {','.join(candidate.ifos):<8} "
         f"{candidate.network_snr:12.2f} {candidate.ranking:8.2f} {row:9d} "
-        f"{bank.mass1[row]:8.3f} {bank.mass2[row]:8.3f}  {rate_in_words(candidate)}\n"
+        f"{bank.mass1[row]:8.3f} {bank.mass2[row]:8.3f} {chance:>8}  {rate_in_words(candidate)}\n"
     )
 
 
