@@ -15,7 +15,9 @@ import numpy as np
 from workloads import START, draw_bank
 
 from streamchisq.coincidence.grid import CELL_NS, MEMORY, deciding_second
+from streamchisq.engine import search
 from streamchisq.engine.filterbank import FilterBank
+from streamchisq.engine.lookback import Lookback
 from streamchisq.formats.banks import read_bank
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
@@ -47,13 +49,17 @@ def signals(bank: Bank, seconds: int) -> list[Chirp]:
     ]
 
 
-def timed(function: Callable[[Any], None], spent: dict[int, float]) -> Callable[[Any], None]:
-    """Add up a function's time by the second of the report or block that it is given."""
+def timed(
+    function: Callable[..., None],
+    spent: dict[int, float],
+    second_of: Callable[..., int] = lambda item: item.span.start_ns // NS,
+) -> Callable[..., None]:
+    """Add up a function's time by the second that it works on: by default, its report's."""
 
-    def call(item: Any) -> None:
+    def call(*arguments: Any, **options: Any) -> None:
         start = time.perf_counter()
-        function(item)
-        spent[item.span.start_ns // NS] += time.perf_counter() - start
+        function(*arguments, **options)
+        spent[second_of(*arguments, **options)] += time.perf_counter() - start
 
     return call
 
@@ -68,6 +74,9 @@ def measure(job: Job, seconds: int) -> None:
         pipeline = Pipeline(job, bank, store)
         pipeline.candidates.add = timed(pipeline.candidates.add, recording)
         store.add = timed(store.add, storing)
+        # The engine's part: the burst test, and keeping windows for their SNR series.
+        search.add_burst_snrs = timed(search.add_burst_snrs, recording, lambda _, f, __: f.second)
+        Lookback.add = timed(Lookback.add, recording, lambda _, frame, **__: frame.second)
         for block in blocks:
             timed(pipeline.push, whole)(block)
     measured = range(START + MEMORY, START + MEMORY + seconds - 1)
@@ -83,11 +92,11 @@ def report(job: Job, added: dict[int, float], whole: float) -> None:
     settled = {at // NS: deciding_second(at // CELL_NS) for at in times}
     delays = [second - own + added[second] for own, second in settled.items() if second in added]
     quiet = np.mean([value for second, value in added.items() if second not in settled.values()])
-    search = whole - np.mean(list(added.values()))
+    rest = whole - np.mean(list(added.values()))
     print(f"templates: {len(job.bank):,}, giving {rate:.0f} triggers a detector-second")
-    print(f"search: {search * 1e3:.1f} ms for a second of two detectors")
-    print(f"coincidence: {quiet * 1e3:.1f} ms, which adds {quiet / search:.1%}")
-    print(f"with {len(delays)} alerts in {len(added)} s it adds {whole / search - 1:.1%}")
+    print(f"search: {rest * 1e3:.1f} ms for a second of two detectors")
+    print(f"coincidence: {quiet * 1e3:.1f} ms, which adds {quiet / rest:.1%}")
+    print(f"with {len(delays)} alerts in {len(added)} s it adds {whole / rest - 1:.1%}")
     print(f"added delay: median {np.median(delays):.3f} s, mean {np.mean(delays):.3f} s")
     print(f"longest added delay: {max(delays):.3f} s")
 
