@@ -33,7 +33,7 @@ def check_index(file: BinaryIO) -> bool:
         raise InputError("is not a GWF file")
     if size < HEADER_BYTES + _ENDING:
         raise InputError("is cut off")
-    if header[5] != 8:
+    if version(file) != 8:
         return False
     order = byte_order(file)
     ending = _read(file, size - _ENDING, _ENDING)
@@ -56,6 +56,12 @@ def check_index(file: BinaryIO) -> bool:
 def check_samples(file: BinaryIO) -> None:
     """Check the whole of a file for which `check_index` was true."""
     _check_sum(file, 0, os.fstat(file.fileno()).st_size - 4)
+
+
+def check_structure(file: BinaryIO, start: int, end: int) -> None:
+    """Check one structure, if it has a checksum."""
+    if _read(file, start + 8, 1) != b"\0":
+        _check_sum(file, start, end - 4)
 
 
 def _check_structures(file: BinaryIO, start: int, stop: int, size: int) -> bool:
@@ -94,6 +100,11 @@ def _checksum(file: BinaryIO, start: int, stop: int) -> int:
         crc = zlib.crc32(_read(file, at, min(MB, stop - at)).translate(_MIRRORED), crc)
     length = (stop - start).to_bytes(8, "little").rstrip(b"\0")
     return int(f"{zlib.crc32(length.translate(_MIRRORED), crc):032b}"[::-1], 2)
+
+
+def version(file: BinaryIO) -> int:
+    """Return the version of the format that a file's header gives."""
+    return _read(file, 5, 1)[0]
 
 
 def byte_order(file: BinaryIO) -> str:

@@ -6,21 +6,24 @@ in a file of version 8 (LIGO-T970130) whose checksum holds. Anything else is lef
 """
 
 import os
-import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
-from streamchisq.formats.gwf.checks import HEADER_BYTES, byte_order
+from streamchisq.formats.gwf.structures import (
+    Fields,
+    packed_vector,
+    structures,
+    well_formed,
+)
 from streamchisq.formats.opening import MB
 from streamchisq.formats.series import PIECE, Series, time_of
-from streamchisq.model.clock import NS, Span
+from streamchisq.model.clock import LAST_GPS, NS, Span
 from streamchisq.model.errors import InputError
 
-_DEFINITION = 1  # the class of the structures that name the other classes
 _FLOATS = {2: "f8", 3: "f4"}
 _PLAIN, _DEFLATED, _LITTLE_ENDIAN = 0, 1, 256
 
@@ -37,77 +40,38 @@ class Vector:
     place: range  # of bytes
 
 
-class _Fields:
-    """Reads one field after another from a place in a file."""
-
-    def __init__(self, file: BinaryIO, at: int) -> None:
-        self.file, self.at, self.order = file, at, byte_order(file)
-
-    def take(self, layout: str) -> tuple[Any, ...]:
-        size = struct.calcsize(self.order + layout)
-        self.at += size
-        return struct.unpack(
-            self.order + layout, os.pread(self.file.fileno(), size, self.at - size)
-        )
-
-    def string(self) -> str:
-        (size,) = self.take("H")
-        return self.take(f"{size}s")[0].rstrip(b"\0").decode(errors="replace")
-
-
 def find_vector(file: BinaryIO, channel: str, position: int) -> Vector | None:
     """Find a channel in the frame at ``position``, if it is stored in a way that streams."""
-    frame, wanted, offset = -1, None, 0.0
-    try:
-        for kind, instance, fields in _structures(file):
-            frame += kind == "FrameH"
+    wanted, offset = None, 0.0
+    with well_formed(f"channel {channel}"):
+        for frame, kind, instance, fields in structures(file):
             if frame != position:
                 continue
             if kind == "FrProcData" and fields.string() == channel:
                 offset, wanted = _processed(fields)
             elif kind == "FrVect" and instance == wanted:
                 return _vector(fields, offset)
-    except (struct.error, OverflowError, ValueError):
-        raise InputError(f"is damaged: channel {channel} is not laid out as it must be") from None
     return None
 
 
-def _structures(file: BinaryIO) -> Iterator[tuple[str | None, int, _Fields]]:
-    """Yield each structure's class name, its number within its frame, and its fields."""
-    names: dict[int, str] = {}
-    at, size = HEADER_BYTES, os.fstat(file.fileno()).st_size
-    while at < size:
-        fields = _Fields(file, at)
-        length, kind, instance = fields.take("QxBI")
-        if length < fields.at - at:
-            raise ValueError(length)
-        if kind == _DEFINITION:
-            name = fields.string()
-            names[fields.take("H")[0]] = name
-        yield names.get(kind), instance, fields
-        at += length
-
-
-def _processed(fields: _Fields) -> tuple[float, int | None]:
+def _processed(fields: Fields) -> tuple[float, int | None]:
     """Return an ``FrProcData``'s time offset and its vector's number, from after its name."""
     fields.string()  # a comment
     offset, extras = fields.take("4xd36xH")
-    fields.take(f"{8 * extras}x")
+    fields.skip(8 * extras)
     for _ in range(extras):
         fields.string()
-    kind, instance = fields.take("HI")
-    return offset, instance if kind else None
+    return offset, fields.pointer()
 
 
-def _vector(fields: _Fields, offset: float) -> Vector | None:
-    fields.string()  # its name
-    packing, kind, count, size = fields.take("HHQQ")
-    place = range(fields.at, fields.at + size)
-    fields.at += size
+def _vector(fields: Fields, offset: float) -> Vector | None:
+    _, packing, kind, count, place = packed_vector(fields)
     dimensions, step, start = fields.take("I8xdd")
     method = packing & ~_LITTLE_ENDIAN
-    if kind not in _FLOATS or method not in (_PLAIN, _DEFLATED) or dimensions != 1 or not step > 0:
+    if kind not in _FLOATS or method not in (_PLAIN, _DEFLATED) or dimensions != 1:
         return None
+    if not (1e-9 <= step <= 1e9 and abs(offset + start) <= LAST_GPS):
+        raise ValueError(step)
     order = fields.order if method == _PLAIN else "<" if packing & _LITTLE_ENDIAN else ">"
     offset_ns = round((offset + start) * NS)
     dtype = np.dtype(order + _FLOATS[kind])

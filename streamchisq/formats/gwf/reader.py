@@ -1,42 +1,28 @@
-"""Channels of GWF frame files, through LALFrame."""
+"""Channels of GWF frame files."""
 
-import os
-import subprocess
-import sys
-import threading
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, Self
-
-import lal
-import lalframe
+from typing import Self
 
 from streamchisq.formats import detectors
-from streamchisq.formats.gwf import checks, long_frames
+from streamchisq.formats.gwf import checks, long_frames, validity
+from streamchisq.formats.gwf.described import DescribedFile
+from streamchisq.formats.gwf.isolated import IsolatedFile
+from streamchisq.formats.gwf.library import LibraryFile
+from streamchisq.formats.gwf.structures import well_formed
 from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike, reading
 from streamchisq.formats.series import Series, Track
-from streamchisq.model.clock import NS, Span, merge_spans
+from streamchisq.model.arrays import Array
+from streamchisq.model.clock import Span, merge_spans
 from streamchisq.model.errors import InputError
-from streamchisq.runtime.lal_messages import quiet_lal
+
+log = logging.getLogger(__name__)
 
 # LALFrame unpacks a frame's channel whole, so strain in long frames is streamed if it can be.
 LONG_FRAME_SECONDS = 128
-MAX_FRAME_SECONDS = 20_000
-
-_TYPES = {
-    lal.D_TYPE_CODE: "REAL8",
-    lal.S_TYPE_CODE: "REAL4",
-    lal.I2_TYPE_CODE: "INT2",
-    lal.I4_TYPE_CODE: "INT4",
-    lal.I8_TYPE_CODE: "INT8",
-    lal.U2_TYPE_CODE: "UINT2",
-    lal.U4_TYPE_CODE: "UINT4",
-    lal.U8_TYPE_CODE: "UINT8",
-}
-_LOCK = threading.RLock()  # the library's state, and LAL's level of messages, are global
 
 
 class FrameFile:
@@ -54,22 +40,16 @@ class FrameFile:
 
     def __init__(self, path: PathLike) -> None:
         self.path = path
-        self._handle: Any = None
         self._proven = False
         with reading(path):
             self._file = Path(path).open("rb", buffering=0)  # noqa: SIM115
-            # The library splits a path at spaces and expands wildcards, but not this one.
-            self._alias = f"/dev/fd/{self._file.fileno()}"
             try:
                 self._summed = checks.check_index(self._file)
-                self._rehearse()
-                with _quiet():
-                    self.channels = _channels(self._alias)
-                    self._handle = lalframe.FrFileOpenURL(self._alias)
-                    self.frames = _frames(self._handle)
+                self._library = self._open()
             except BaseException:
-                self.close()
+                self._file.close()
                 raise
+        self.channels, self.frames = sorted(self._library.kinds), self._library.frames
 
     def __enter__(self) -> Self:
         return self
@@ -79,25 +59,41 @@ class FrameFile:
 
     def close(self) -> None:
         """Let go of the file."""
-        with _LOCK:
-            self._handle = None
+        self._library.close()
         self._file.close()
 
     def read(self, channel: str, span: Span | None = None) -> Iterator[Series]:
         """Yield a channel in its own type, in order of time, in pieces of at most a frame.
 
-        Frames that lie outside ``span`` are left unread.
+        Frames that lie outside ``span`` are left unread. Samples flagged as invalid are NaN.
         """
         with reading(self.path):
             if channel not in self.channels:
                 raise InputError(f"has no channel {channel}; it has {listing(self.channels)}")
-            self._rehearse(channel)
             if self._summed and not self._proven:
                 checks.check_samples(self._file)
                 self._proven = True
+            invalid = self._invalid_parts(channel)
             for position, frame in sorted(enumerate(self.frames), key=lambda pair: pair[1]):
-                if span is None or frame.meets(span):
+                if span is not None and not frame.meets(span):
+                    continue
+                if position in invalid:
+                    _tell_of_flags(channel)
+                    series = self._library.series(channel, position)
+                    yield validity.without(series, invalid[position])
+                else:
                     yield from self._read_frame(channel, position, span)
+
+    def _open(self) -> LibraryFile | IsolatedFile | DescribedFile:
+        if checks.version(self._file) >= 9:
+            return DescribedFile(self._file)
+        return (LibraryFile if self._summed else IsolatedFile)(self._file.fileno())
+
+    def _invalid_parts(self, channel: str) -> dict[int, Array]:
+        if self._library.kinds[channel] != "Adc" or checks.version(self._file) < 6:
+            return {}
+        with well_formed(f"channel {channel}"):
+            return validity.invalid_parts(self._file, channel)
 
     def _read_frame(self, channel: str, position: int, span: Span | None) -> Iterator[Series]:
         frame = self.frames[position]
@@ -105,28 +101,7 @@ class FrameFile:
         if long and (vector := long_frames.find_vector(self._file, channel, position)):
             yield from long_frames.stream(self._file, vector, frame, span)
         else:
-            with _quiet():
-                series = _series(self._handle, channel, position)
-            yield series
-
-    def _rehearse(self, *channels: str) -> None:
-        """Let a child process be the first to read a file that has no checksums."""
-        if self._summed:
-            return
-        command = [sys.executable, "-P", "-m", __name__, self._alias, *channels]
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-        try:
-            child = subprocess.run(
-                command,
-                env=environment,
-                capture_output=True,
-                pass_fds=[self._file.fileno()],
-                timeout=300,
-            )
-        except subprocess.TimeoutExpired:
-            raise InputError("is damaged: the frame library does not finish reading it") from None
-        if child.returncode:
-            raise InputError("is cut off or damaged: the frame library cannot read it")
+            yield self._library.series(channel, position)
 
 
 def read_channel(path: PathLike, channel: str, span: Span | None = None) -> Iterator[Series]:
@@ -145,60 +120,7 @@ def tracks(path: PathLike) -> list[Track]:
         ]
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Keep XLAL's messages off the terminal, and make input errors of its failures."""
-    with _LOCK, quiet_lal():
-        try:
-            yield
-        except RuntimeError as error:
-            raise InputError(f"the frame library cannot read it ({error})") from None
-
-
-def _channels(alias: str) -> list[str]:
-    file = lalframe.FrameUFrFileOpen(alias, "r")
-    index = lalframe.FrameUFrTOCRead(file)
-    names = []
-    for kind in ("Adc", "Proc", "Sim"):
-        count = getattr(lalframe, f"FrameUFrTOCQuery{kind}N")(index)
-        name = getattr(lalframe, f"FrameUFrTOCQuery{kind}Name")
-        names += [name(index, i) for i in range(count)]
-    del index  # it points into the file, so it must go first
-    return sorted(names)
-
-
-def _frames(handle: Any) -> list[Span]:
-    frames = []
-    for position in range(lalframe.FrFileQueryNFrame(handle)):
-        start = lalframe.FrFileQueryGTime(lal.LIGOTimeGPS(), handle, position).ns()
-        seconds = lalframe.FrFileQueryDt(handle, position)
-        if not 0 <= seconds <= MAX_FRAME_SECONDS:
-            raise InputError(f"has a frame of {seconds:g} s; the limit is {MAX_FRAME_SECONDS:,} s")
-        frames.append(Span(start, start + round(seconds * NS)))
-    return frames
-
-
-def _series(handle: Any, channel: str, position: int) -> Series:
-    try:  # asking for the type unpacks the channel once more, so try that of strain first
-        series = lalframe.FrFileReadREAL8TimeSeries(handle, channel, position)
-    except RuntimeError:
-        kind = _TYPES.get(lalframe.FrFileQueryChanType(handle, channel, position))
-        if kind is None:
-            raise InputError(f"channel {channel} does not hold real numbers") from None
-        series = getattr(lalframe, f"FrFileRead{kind}TimeSeries")(handle, channel, position)
-    if not series.deltaT > 0:
-        raise InputError(f"channel {channel} has no sample rate")
-    return Series(series.epoch.ns(), 1 / series.deltaT, series.data.data)
-
-
-def _rehearsal(alias: str, *channels: str) -> None:
-    _channels(alias)
-    handle = lalframe.FrFileOpenURL(alias)
-    for position in range(len(_frames(handle))):
-        for channel in channels:
-            _series(handle, channel, position)
-
-
-if __name__ == "__main__":
-    with suppress(InputError):  # the parent meets these itself, and says what they are
-        _rehearsal(*sys.argv[1:])
+@cache
+def _tell_of_flags(channel: str) -> None:
+    """Warn once, as a live feed may flag every frame for hours."""
+    log.warning("%s has samples that its frames flag as invalid; they count as missing", channel)

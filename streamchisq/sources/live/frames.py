@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamchisq.formats.gwf.reader import MAX_FRAME_SECONDS, FrameFile
+from streamchisq.formats.gwf.library import MAX_FRAME_SECONDS
+from streamchisq.formats.gwf.reader import FrameFile
 from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike, reading
 from streamchisq.formats.series import Series
