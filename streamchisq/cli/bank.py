@@ -8,6 +8,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from streamchisq.cli.approximant import add_approximant_option
 from streamchisq.model.errors import InputError
 from streamchisq.model.settings import Settings
 
@@ -35,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max-mass-ratio", metavar="Q", type=float, default=math.inf, help="heavier over lighter")
     add("--minimal-match", metavar="X", type=float, default=0.97, help="(default: %(default)s)")
     add("--f-low", metavar="HZ", type=float, default=Settings.f_low, help="(default: %(default)s)")
-    add("--approximant", metavar="NAME", help="waveform model (default: by mass, as in run)")
+    add_approximant_option(parser, "by mass, as in run")
     add("--seed", metavar="N", type=int, default=0, help="(default: %(default)s)")
     noise = parser.add_mutually_exclusive_group().add_argument
     noise("--psd", metavar="[H1:]FILE", help="the noise (default: Advanced LIGO's design)")

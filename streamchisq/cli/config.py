@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from streamchisq.cli.approximant import Rules
 from streamchisq.model.errors import InputError
 
 _MOST_BYTES = 1 << 20
@@ -78,6 +79,8 @@ def _converted(key: str, value: object, action: argparse.Action) -> object:
         return action.const if value else action.default
     if action.nargs == "*" or isinstance(action, argparse._AppendAction):
         return [_one(key, each, action) for each in (value if isinstance(value, list) else [value])]
+    if isinstance(action, Rules) and isinstance(value, list):
+        return " ".join(str(_one(key, each, action)) for each in value)
     return _one(key, value, action)
 
 

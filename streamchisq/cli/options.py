@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from streamchisq.cli.approximant import add_approximant_option
 from streamchisq.model.clock import ALL_TIME, Span, parse_time
 from streamchisq.model.errors import InputError
 from streamchisq.model.settings import Settings
@@ -66,7 +67,7 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
     add("snr-threshold", "X", float, "least SNR reported")
     add("chisq-bins", "P", _number_or_name, "bands: a number, pycbc-live or pycbc-inspiral")
     add("f-low", "HZ", float, "where templates start, unless the bank gives a higher one")
-    add("approximant", "NAME", str, "waveform model (default: the bank's, or by mass)")
+    add_approximant_option(group, "the bank's, or by mass")
     add("threshold", "NAME", str, "the veto's rule: noncentral, sigma, footnote or ligo-s1")
     add("mismatch", "X", float, "the largest mismatch of a signal that the veto allows for")
     add("false-dismissal", "X", float, "the share of such signals that it may reject")

@@ -40,6 +40,6 @@ def mentioned(text: str) -> str | None:
     ('L1', 'H1', None)
     """
     words = re.split("[^a-z0-9]+", text.lower())
-    found = {word.upper() for word in words if re.fullmatch("h[12]|[lvkgi]1|e[123]", word)}
+    found = {word.upper() for word in words if re.fullmatch("h[12]|[lvkgi]1|e[0-3]", word)}
     found |= {ifo for ifo, site in _SITES.items() if set(site.split("|")) & set(words)}
     return found.pop() if len(found) == 1 else None

@@ -10,6 +10,7 @@ import numpy as np
 from streamchisq.formats.atomic import atomic_path
 from streamchisq.model.clock import NS
 from streamchisq.model.injection import Injection
+from streamchisq.model.waveform_options import OPTIONS
 
 
 def write_injections(path: str | os.PathLike[str], injections: Sequence[Injection]) -> None:
@@ -22,7 +23,12 @@ def write_injections(path: str | os.PathLike[str], injections: Sequence[Injectio
                 file["tc"] = np.array([time / NS for time in values])
             elif field.name == "taper":
                 file["taper"] = np.array([_taper_name(taper) for taper in values], "S")
-            else:
+            elif field.name == "options":
+                for name in sorted({name for options in values for name, _ in options}):
+                    default = OPTIONS[name].default
+                    column = [dict(options).get(name, default) for options in values]
+                    file[name] = np.array(column, "S" if default == "" else None)
+            elif field.name != "f_final" or any(values):
                 file[field.name] = np.array(values, "S" if field.type is str else float)
 
 

@@ -82,7 +82,8 @@ def _span(start_ns: int, end_ns: int, where: str) -> Span:
 def _from_xml(path: PathLike) -> Lists:
     from streamchisq.formats.ligolw import reader as ligolw
 
-    tables = ligolw.read_tables(path, _TABLES)
+    wanted = {column for columns in _TABLES.values() for column in columns}
+    tables = ligolw.read_tables(path, _TABLES, wanted.__contains__)
     if "segment" not in tables:
         raise InputError(f"has no segment table (it has {listing(ligolw.contents(path))})")
     keys: dict[Any, list[tuple[str, str]]] = {}

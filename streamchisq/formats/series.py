@@ -49,6 +49,8 @@ class Track:
     """The sample rate, if it is known before reading."""
     start_was_given: bool = False
     """Whether its start is the user's word and not the file's."""
+    alias: str = ""
+    """The name of this part alone, if it shares its channel with others."""
 
     @classmethod
     def even(

@@ -1,14 +1,16 @@
-"""Noise spectra: columns of text, or LIGO_LW frequency series."""
+"""Noise spectra: columns of text, LIGO_LW frequency series, HDF5 or NumPy arrays."""
 
 import logging
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
-from streamchisq.formats import detectors, layout
+from streamchisq.formats import detectors, layout, spectra_arrays
 from streamchisq.formats.messages import listing
 from streamchisq.formats.numerals import is_number
 from streamchisq.formats.opening import PathLike, container, reading
+from streamchisq.formats.spectra_arrays import FREQUENCY_NAMES, Curve
 from streamchisq.formats.table import read_table
 from streamchisq.model.arrays import Floats
 from streamchisq.model.errors import InputError
@@ -17,20 +19,9 @@ from streamchisq.model.spectrum import Spectrum
 log = logging.getLogger(__name__)
 
 Kind = Literal["psd", "asd"]
-Curve = tuple[Floats, Floats]
 
 MAX_FREQUENCY = 1e6
 
-FREQUENCY_NAMES = (
-    "frequency",
-    "freq",
-    "f",
-    "frequencies",
-    "freqs",
-    "frequency_hz",
-    "freq_hz",
-    "f_hz",
-)
 # Detectors' amplitudes lie near 1e-23, and their powers near 1e-46.
 _LEAST_ASD, _MOST_ASD = 1e-32, 1e-16
 
@@ -60,7 +51,14 @@ def read_spectrum(path: PathLike, kind: Kind, ifo: str | None = None) -> Spectru
 def read_curves(path: PathLike) -> dict[str, Curve]:
     """Return the frequencies and values of every spectrum in a file, by detector or heading."""
     with reading(path):
-        if container(path) != "XML":
+        kind = container(path)
+        if kind in ("HDF5", "NumPy"):
+            read = spectra_arrays.from_hdf5 if kind == "HDF5" else spectra_arrays.from_npy
+            if not (curves := read(path)):
+                raise InputError("holds no real values against frequency, so no spectrum")
+            rows = {name: _rising(curve[0], "value {}".format) for name, curve in curves.items()}
+            return {name: (f[rows[name]], x[rows[name]]) for name, (f, x) in curves.items()}
+        if kind != "XML":
             return _from_text(path)
         from streamchisq.formats.ligolw import reader as ligolw
 
@@ -109,7 +107,7 @@ def _from_text(path: PathLike) -> dict[str, Curve]:
     if not others:
         raise InputError("has one column, but a spectrum needs frequencies and values")
     frequencies = table.numbers(first)
-    rows = _rising(frequencies, table.lines)
+    rows = _rising(frequencies, lambda row: f"line {table.lines[row]}")
 
     headings = [table.names[i] if keys else f"column {i + 1}" for i in others]
     ifos = [detectors.mentioned(heading) for heading in headings]
@@ -125,16 +123,16 @@ def _is_remark(cells: tuple[str, ...]) -> bool:
     return any(cells) and not any(map(is_number, cells))
 
 
-def _rising(frequencies: Floats, lines: list[int]) -> np.ndarray:
+def _rising(frequencies: Floats, place: Callable[[int], str]) -> np.ndarray:
     """Return the rows by rising frequency. Of those that rounding made equal, the first stays."""
     wrong = np.flatnonzero(~((frequencies >= 0) & (frequencies <= MAX_FREQUENCY)))
     if len(wrong):
         raise InputError(
-            f"line {lines[wrong[0]]}: {frequencies[wrong[0]]:g} is not a frequency "
+            f"{place(wrong[0])}: {frequencies[wrong[0]]:g} is not a frequency "
             f"from 0 to {MAX_FREQUENCY:,.0f} Hz"
         )
     steps = np.diff(frequencies)
     if (steps < 0).any() and (steps > 0).any():
         against = steps < 0 if np.sign(steps).sum() >= 0 else steps > 0
-        raise InputError(f"line {lines[against.argmax() + 1]}: the frequencies are out of order")
+        raise InputError(f"{place(int(against.argmax()) + 1)}: the frequencies are out of order")
     return np.unique(frequencies, return_index=True)[1]

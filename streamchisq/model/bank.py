@@ -1,5 +1,6 @@
 """A bank of aligned-spin templates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.samples import Samples
+from streamchisq.model.waveform_options import OPTIONS, checked_option
 
 MAX_TEMPLATES = 10_000_000
 MIN_MASS, MAX_MASS = 0.05, 10_000.0
@@ -23,6 +25,8 @@ class Bank:
 
     Masses are in solar masses, in the detector's frame. A single value stands for every row.
     An ``f_lower`` of 0 and an empty ``approximant`` leave the choice to the search's settings.
+    A template is cut at its ``f_final``, unless that is 0; its time is still that of the merger.
+    ``options`` holds further columns for LALSimulation by PyCBC's names, such as ``lambda1``.
     `from_samples` makes a bank of one template of any shape.
     """
 
@@ -31,7 +35,9 @@ class Bank:
     spin1z: Floats
     spin2z: Floats
     f_lower: Floats
+    f_final: Floats
     approximant: Array
+    options: Mapping[str, Array]
     template_hash: Array | None
     samples: Samples | None
 
@@ -43,7 +49,9 @@ class Bank:
         spin2z: ArrayLike = 0.0,
         *,
         f_lower: ArrayLike = 0.0,
+        f_final: ArrayLike = 0.0,
         approximant: ArrayLike = "",
+        options: Mapping[str, ArrayLike] | None = None,
         template_hash: ArrayLike | None = None,
         samples: Samples | None = None,
     ) -> None:
@@ -59,6 +67,7 @@ class Bank:
             ("spin1z", spin1z, -1, 1),
             ("spin2z", spin2z, -1, 1),
             ("f_lower", f_lower, 0, 10_000),
+            ("f_final", f_final, 0, np.inf),
         ]:
             column = _column(name, values, float, rows)
             wrong = np.flatnonzero(~((column >= least) & (column <= most)))
@@ -69,6 +78,7 @@ class Bank:
                 )
             object.__setattr__(self, name, column)
         object.__setattr__(self, "approximant", _column("approximant", approximant, str, rows))
+        object.__setattr__(self, "options", _options(options or {}, rows))
         if template_hash is not None:
             template_hash = _column("template_hash", template_hash, np.int64, rows)
         object.__setattr__(self, "template_hash", template_hash)
@@ -96,6 +106,16 @@ class Bank:
 def chirp_mass(mass1: Mass, mass2: Mass) -> Mass:
     """Return the mass that sets how fast an inspiral sweeps."""
     return (mass1 * mass2) ** 0.6 / (mass1 + mass2) ** 0.2
+
+
+def _options(given: Mapping[str, ArrayLike], rows: int) -> dict[str, Array]:
+    """Keep the columns that are not all at their defaults, in a fixed order."""
+    columns = {name: checked_option(name, given[name]) for name in sorted(given)}
+    return {
+        name: _column(name, values, values.dtype.type, rows)
+        for name, values in columns.items()
+        if (values != OPTIONS[name].default).any()
+    }
 
 
 def _column(name: str, values: ArrayLike, kind: type, rows: int) -> Array:

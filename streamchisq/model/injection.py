@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from streamchisq.model.bank import MAX_MASS, MIN_MASS
 from streamchisq.model.clock import LAST_GPS, NS
 from streamchisq.model.errors import InputError
+from streamchisq.model.waveform_options import Options
 
 _ROUNDING = 1e-6  # files in single precision overstep a bound by less than this
 
@@ -46,10 +47,13 @@ class Injection:
     """Where the spins and the phase are given. 0 is the model's own default."""
     taper: str = ""
     """Which ends to taper, as the file has it, such as ``TAPER_START``."""
+    f_final: float = 0.0
+    """Where the waveform's spectrum is cut off. 0 leaves it whole."""
+    options: Options = ()
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not isinstance(value, str) and not math.isfinite(value):
+            if not isinstance(value, str | tuple) and not math.isfinite(value):
                 raise InputError(f"{name} is {value}")
         spin1 = math.hypot(self.spin1x, self.spin1y, self.spin1z)
         spin2 = math.hypot(self.spin2x, self.spin2y, self.spin2z)
@@ -65,6 +69,7 @@ class Injection:
             ("dec, in radians,", self.dec, -math.pi / 2 - _ROUNDING, math.pi / 2 + _ROUNDING),
             ("f_lower", self.f_lower, 0, 10_000),
             ("f_ref", self.f_ref, 0, 10_000),
+            ("f_final", self.f_final, 0, math.inf),
         ]:
             if not least <= value <= most:
                 raise InputError(f"{name} is {value:g}, outside {least:g} to {most:.4g}")

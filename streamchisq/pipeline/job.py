@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 from streamchisq.model.alerts import Alerts
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import Span
+from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.sources.quality import Channels
-from streamchisq.store.inputs import Inputs
+from streamchisq.store.inputs import CHANNELS, Inputs
 from streamchisq.store.writer import StoreWriter
 
 if TYPE_CHECKING:
@@ -45,10 +46,15 @@ class Job:
         return StoreWriter(self.out, self.bank, self.settings, self.spectra, self._inputs())
 
     def _inputs(self) -> Inputs:
-        injections = [vars(chirp.injection).values() for chirp in self.chirps]
+        injections = [_row(chirp.injection) for chirp in self.chirps]
         return {
             **{f"{ifo} segments": spans for ifo, spans in self.segments.items()},
             **{f"{ifo} gates": spans for ifo, spans in self.gates.items() if spans},
-            **{f"{ifo} channels and masks": each.rows for ifo, each in self.channels.items()},
+            **{f"{ifo} {CHANNELS}": each.rows for ifo, each in self.channels.items()},
             **({"injections": injections} if injections else {}),
         }
+
+
+def _row(injection: Injection) -> list[object]:
+    """List an injection's values, but for unused ones that the first stores did not have."""
+    return [x for name, x in vars(injection).items() if x or name not in ("f_final", "options")]

@@ -6,14 +6,26 @@ from typing import Any
 
 import lal
 import lalsimulation as sim
+import numpy as np
 
+from streamchisq.model.arrays import Floats
+from streamchisq.model.bank import PARAMETERS
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
+from streamchisq.model.waveform_options import Options
 from streamchisq.runtime.lal_messages import quiet_lal
-from streamchisq.templates.waveforms import default_model
+from streamchisq.templates.model_rules import ruled_model
+from streamchisq.templates.models import (
+    Binary,
+    default_model,
+    lal_options,
+    named_model,
+    sort_options,
+)
 
 MAX_SECONDS = 1024
+_RINGING = 1.0  # seconds
 _TAPERS = {
     "": sim.SIM_INSPIRAL_TAPER_START,
     "START": sim.SIM_INSPIRAL_TAPER_START,
@@ -23,14 +35,24 @@ _TAPERS = {
 }
 
 
-def completed(injection: Injection, f_lower: float) -> Injection:
-    """Fill in the model and the frequencies, and refuse what plainly cannot be made."""
+def completed(injection: Injection, f_lower: float) -> tuple[Injection, list[str]]:
+    """Fill in the model and the frequencies, and refuse what plainly cannot be made.
+
+    Options that the model does not take are left out, and their names are returned.
+    """
+    binary = injection.mass1, injection.mass2, injection.spin1z, injection.spin2z
+    name = ruled_model(injection.approximant, binary) or _default_model(injection)
+    _model(name)
+    taken, unused = sort_options(_trial, name, (*injection.options, *_tides(injection)))
     injection = replace(
         injection,
-        approximant=injection.approximant or _default_model(injection),
+        approximant=name,
         f_lower=injection.f_lower or f_lower,
         f_ref=injection.f_ref or injection.f_lower or f_lower,
+        options=tuple(pair for pair in injection.options if pair[0] in dict(taken)),
     )
+    if 0 < injection.f_final <= injection.f_lower:
+        raise InputError(f"{_describe(injection)} has an f_final of {injection.f_final:g} Hz")
     support = sim.SimInspiralGetSpinSupportFromApproximant(_model(injection.approximant))
     if _precesses(injection) and support == sim.SIM_INSPIRAL_ALIGNEDSPIN:
         raise InputError(f"{injection.approximant} cannot take spins in the orbit's plane")
@@ -40,7 +62,7 @@ def completed(injection: Injection, f_lower: float) -> Injection:
             "raise its f_lower"
         )
     _taper(injection)
-    return injection
+    return injection, unused
 
 
 def reach(injection: Injection) -> tuple[float, float]:
@@ -70,23 +92,16 @@ def polarizations(injection: Injection, rate: int) -> tuple[Any, Any]:
 
 @lru_cache(maxsize=1)  # the next detector usually asks for the same one
 def _generate(injection: Injection, rate: int) -> tuple[Any, Any]:
-    model, source = _model(injection.approximant), injection
-    # Asked for IMRPhenomD in time, LAL moves t = 0 to the loudest sample. That depends on the
-    # rate and is milliseconds from the template's t = 0, so start from the spectrum if possible.
-    has_spectrum = sim.SimInspiralImplementedFDApproximants(model)
-    generate = sim.SimInspiralTDFromFD if has_spectrum else sim.SimInspiralChooseTDWaveform
+    source = injection
+    options, _ = sort_options(_trial, source.approximant, (*source.options, *_tides(source)))
     try:
-        with quiet_lal():
-            pair = generate(
-                *(source.mass1 * lal.MSUN_SI, source.mass2 * lal.MSUN_SI),
-                *(source.spin1x, source.spin1y, source.spin1z),
-                *(source.spin2x, source.spin2y, source.spin2z),
-                *(source.distance * 1e6 * lal.PC_SI, source.inclination, source.coa_phase),
-                *(0, 0, 0, 1 / rate, source.f_lower, source.f_ref, _options(source), model),
-            )
-            for series in pair:
+        pair = _from_lal(source, options, rate)
+        for series in pair:
+            with quiet_lal():
                 sim.SimInspiralREAL8WaveTaper(series.data, _taper(source))
-                series.epoch += lal.LIGOTimeGPS(*divmod(int(source.end_time_ns), NS))
+            if 0 < source.f_final < rate / 2:
+                _cut_above(series, source.f_final)
+            series.epoch += lal.LIGOTimeGPS(*divmod(int(source.end_time_ns), NS))
     except RuntimeError as error:
         raise InputError(
             f"LALSimulation cannot make {_describe(source)} ({error}); "
@@ -95,22 +110,49 @@ def _generate(injection: Injection, rate: int) -> tuple[Any, Any]:
     return pair[0], pair[1]
 
 
-def _options(injection: Injection) -> Any:
-    options = lal.CreateDict()
-    sim.SimInspiralWaveformParamsInsertTidalLambda1(options, injection.lambda1)
-    sim.SimInspiralWaveformParamsInsertTidalLambda2(options, injection.lambda2)
-    if injection.approximant.endswith("PN"):
-        order = sim.SimInspiralGetPNOrderFromString(injection.approximant)
-        sim.SimInspiralWaveformParamsInsertPNPhaseOrder(options, order)
-    return options
+def _from_lal(source: Injection, options: Options, rate: int) -> Any:
+    model, given = _model(source.approximant), dict(options)
+    # Asked for IMRPhenomD in time, LAL moves t = 0 to the loudest sample. That depends on the
+    # rate and is milliseconds from the template's t = 0, so start from the spectrum if possible.
+    has_spectrum = sim.SimInspiralImplementedFDApproximants(model)
+    generate = sim.SimInspiralTDFromFD if has_spectrum else sim.SimInspiralChooseTDWaveform
+    with quiet_lal():
+        return generate(
+            *(source.mass1 * lal.MSUN_SI, source.mass2 * lal.MSUN_SI),
+            *(source.spin1x, source.spin1y, source.spin1z),
+            *(source.spin2x, source.spin2y, source.spin2z),
+            *(source.distance * 1e6 * lal.PC_SI, source.inclination, source.coa_phase),
+            *(given.get(name, 0.0) for name in ("long_asc_nodes", "eccentricity", "mean_per_ano")),
+            *(1 / rate, source.f_lower, source.f_ref, lal_options(options), model),
+        )
+
+
+def _trial(approximant: str, binary: Binary, options: Options) -> Floats:
+    """Make the last few orbits of a binary that is seen at a slant."""
+    start = 0.006 / ((binary[0] + binary[1]) * lal.MTSUN_SI)
+    columns: dict[str, Any] = dict(zip(PARAMETERS, binary, strict=True))
+    columns |= {"approximant": approximant, "f_lower": start, "f_ref": start}
+    source = Injection(end_time_ns=0, distance=1, inclination=1, **columns)
+    return _from_lal(source, options, generation_rate(source, 4096))[0].data.data
+
+
+def _tides(injection: Injection) -> Options:
+    tides = ("lambda1", injection.lambda1), ("lambda2", injection.lambda2)
+    return tuple(pair for pair in tides if pair[1])
+
+
+def _cut_above(series: Any, f_final: float) -> None:
+    """Take out the spectrum above a frequency, with room on each side for the cut to ring."""
+    room = round(_RINGING / series.deltaT)
+    lal.ResizeREAL8TimeSeries(series, -room, series.data.length + 2 * room)
+    size = 1 << (2 * series.data.length).bit_length()
+    spectrum = np.fft.rfft(series.data.data, size)
+    spectrum[np.fft.rfftfreq(size, series.deltaT) > f_final] = 0
+    series.data.data = np.fft.irfft(spectrum)[: series.data.length]
 
 
 def _model(name: str) -> int:
-    try:
-        with quiet_lal():
-            model = sim.SimInspiralGetApproximantFromString(name)
-    except RuntimeError:
-        raise InputError(f"LALSimulation has no waveform model {name!r}; try IMRPhenomD") from None
+    model = named_model(name).number
     in_time = sim.SimInspiralImplementedTDApproximants(model)
     if not (in_time or sim.SimInspiralImplementedFDApproximants(model)):
         raise InputError(f"LALSimulation cannot make {name} waveforms; try IMRPhenomD")
@@ -120,7 +162,9 @@ def _model(name: str) -> int:
 def _default_model(injection: Injection) -> str:
     if _precesses(injection):
         return "IMRPhenomPv2"
-    return default_model(injection.mass1, injection.mass2)
+    return default_model(
+        injection.mass1, injection.mass2, "eccentricity" in dict(injection.options)
+    )
 
 
 def _precesses(injection: Injection) -> bool:

@@ -13,6 +13,7 @@ from streamchisq.model.errors import InputError
 
 _STRAIN = re.compile(r"strain|hoft|:h_\d+k?hz", re.IGNORECASE)
 _AUXILIARY = re.compile(r"mask|vector|state|flag|quality|idq|odc", re.IGNORECASE)
+_BY_SEGMENT = re.compile(r"[A-Z]\d/[\d*]+")  # as in /H1/1400000000
 
 
 def is_strain_name(channel: str) -> bool:
@@ -25,9 +26,10 @@ def answers_to(track: Track, channel: str) -> bool:
 
     A file's only series, which has no channel name, answers to any name of strain.
     """
-    if channel in (track.channel, f"{track.ifo}:{track.channel}", track.channel.partition(":")[2]):
-        return True
-    unnamed = track.channel in ("Strain", "data")
+    for name in filter(None, [track.channel, track.alias]):
+        if channel in (name, f"{track.ifo}:{name}", name.partition(":")[2]):
+            return True
+    unnamed = track.channel in ("Strain", "data") or bool(_BY_SEGMENT.fullmatch(track.channel))
     return unnamed and detectors.of_channel(channel) == track.ifo and is_strain_name(channel)
 
 
@@ -48,12 +50,12 @@ def choose(
             _refuse_if_strain(tracks, wanted)
     else:
         chosen = _by_name(tracks)
-    for track in chosen:
-        if track.ifo is None:
+    for ifo in dict.fromkeys(track.ifo for track in chosen):
+        if ifo is None:
             raise InputError("does not say its detector; give it with --ifo")
-        if len(rivals := {t.channel for t in chosen if t.ifo == track.ifo}) > 1:
+        if len(rivals := {t.channel for t in chosen if t.ifo == ifo}) > 1:
             raise InputError(
-                f"choose one channel for {track.ifo} with --channel among {listing(sorted(rivals))}"
+                f"choose one channel for {ifo} with --channel among {listing(sorted(rivals))}"
             )
     return chosen
 

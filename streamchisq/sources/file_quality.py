@@ -47,9 +47,10 @@ def _series(part: Part, channel: str) -> list[Series]:
             raise InputError(f"holds only strain, so it has no channel {channel}")
         if name in GWOSC_MASKS and part.track.channel == "Strain":
             return list(hdf5_reader.read_dataset(part.path, GWOSC_MASKS[name], part.span))
-        tracks = {track.channel: track for track in file_tracks(part.path, Hints())}
-        if channel in tracks:
-            return list(tracks[channel].read(part.span))
-        names = [*tracks, *(GWOSC_MASKS if part.track.channel == "Strain" else ())]
+        tracks = file_tracks(part.path, Hints())
+        if own := [track for track in tracks if channel in (track.channel, track.alias)]:
+            return [series for track in own for series in track.read(part.span)]
+        names = [*dict.fromkeys(track.channel for track in tracks)]
+        names += GWOSC_MASKS if part.track.channel == "Strain" else ()
         hint = "; name one with --state-channel or --dq-channel" if name in GWOSC_MASKS else ""
         raise InputError(f"has no channel {channel}; it has {listing(names)}{hint}")

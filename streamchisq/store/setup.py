@@ -14,6 +14,7 @@ from streamchisq.model.errors import choose
 from streamchisq.model.samples import Samples
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.model.waveform_options import OPTIONS
 from streamchisq.stats.ranking import RANKINGS
 from streamchisq.store.codec import pack_column, unpack_column
 
@@ -33,8 +34,9 @@ def write_setup(
 
 def read_bank(connection: sqlite3.Connection) -> Bank:
     """Return the stored bank."""
-    known = {field.name for field in fields(Bank)}
-    found: dict[str, Any] = {name: x for name, x in _stored(connection).items() if name in known}
+    known, stored = {field.name for field in fields(Bank)}, _stored(connection)
+    found: dict[str, Any] = {name: x for name, x in stored.items() if name in known}
+    found["options"] = {name: x for name, x in stored.items() if name in OPTIONS}
     if "samples" in found:
         found["samples"] = Samples.unpacked(found["samples"])
     return Bank(**found)
@@ -74,6 +76,7 @@ def _plain(settings: Settings) -> dict[str, Any]:
 def _columns(bank: Bank) -> dict[str, Array]:
     columns = {field.name: getattr(bank, field.name) for field in fields(bank)}
     columns["samples"] = bank.samples and bank.samples.packed()
+    columns |= columns.pop("options")
     return {name: values for name, values in columns.items() if values is not None}
 
 
@@ -89,6 +92,10 @@ def _bank_differences(old: dict[str, Array], new: dict[str, Array]) -> Iterator[
     if not np.array_equal(old.get("samples", ()), new.get("samples", ())):
         yield "a template given as other samples" if "samples" in old else "a bank of parameters"
         return
+    defaults = {"f_final": 0.0, **{name: option.default for name, option in OPTIONS.items()}}
+    for name in defaults.keys() & (old.keys() ^ new.keys()):
+        absent = {name: np.full(len(old["mass1"]), defaults[name])}
+        old, new = absent | old, absent | new
     for name in [name for name in old if name in new and name != "template_hash"]:
         rows = np.flatnonzero(old[name] != new[name])
         if len(rows):

@@ -1,7 +1,6 @@
 """Writing a search's reports to its folder."""
 
 import json
-import logging
 import os
 import sqlite3
 import zlib
@@ -19,12 +18,11 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.report import NO_DATA, TRIGGER, Report
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
-from streamchisq.store import codec, database, schema, setup
-from streamchisq.store.inputs import Inputs, input_differences, write_inputs
+from streamchisq.store import codec, database, schema
+from streamchisq.store.inputs import Inputs
 from streamchisq.store.lock import exclusive
+from streamchisq.store.taking_up import Run, take_up
 from streamchisq.store.versions import current_versions
-
-log = logging.getLogger(__name__)
 
 
 class StoreWriter:
@@ -35,6 +33,7 @@ class StoreWriter:
     folder
         ``OUT``. One that already holds a store must have been made with the same bank,
         settings, spectra and inputs. If nothing was searched in it, new inputs start it afresh.
+        Channels that gave nothing may be corrected.
     spectra
         The fixed spectra, by detector.
     inputs
@@ -59,13 +58,15 @@ class StoreWriter:
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file, but the output must be a folder")
         self.folder.mkdir(parents=True, exist_ok=True)
+        run = Run(bank, settings, spectra or {}, inputs or {})
         with ExitStack() as stack:
             stack.enter_context(exclusive(self.folder))
             if not self._path.exists():
-                _create(self._path, bank, settings, spectra or {}, inputs or {})
+                _create(self._path, run)
             self.connection = database.open_to_write(self.folder)
             stack.callback(database.close_written, self.connection)
-            self._take_up(bank, settings, spectra or {}, inputs or {})
+            with self.transaction():
+                take_up(self.connection, self.folder, run)
             self._layout = self._record_start()
             self._resources = stack.pop_all()
 
@@ -123,33 +124,6 @@ class StoreWriter:
                 self._add_span(report.ifo, schema.GATE, span)
             if report.spectrum is not None:
                 self._add_spectrum(report.ifo, report.span.start_ns, report.spectrum)
-
-    def _take_up(
-        self, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum], inputs: Inputs
-    ) -> None:
-        with database.decoding(self._path, "bank or settings"):
-            in_setup = setup.differences(self.connection, bank, settings, spectra)
-            changes = [*in_setup, *input_differences(self.connection, inputs)]
-        if not changes:
-            return
-        made_with = f"{self.folder} was made with {'; '.join(changes)}"
-        with self.transaction():
-            if in_setup or self._has_results():
-                raise InputError(f"{made_with}. Use the same again, or another output folder")
-            for table in schema.TABLES:
-                self.connection.execute(f"DELETE FROM {table}")
-            setup.write_setup(self.connection, bank, settings, spectra)
-            write_inputs(self.connection, inputs)
-        log.info("%s, but nothing was searched in it, so it starts afresh", made_with)
-
-    def _has_results(self) -> bool:
-        """Look beyond the time searched, which may have expired before the rest."""
-        query = (
-            "SELECT 1 FROM spans WHERE kind = ? UNION ALL SELECT 1 FROM triggers "
-            "UNION ALL SELECT 1 FROM candidates UNION ALL SELECT 1 FROM backgrounds WHERE cells "
-            "LIMIT 1"
-        )
-        return bool(self.connection.execute(query, [schema.SEARCHED]).fetchall())
 
     def _record_start(self) -> int:
         """Note the time and the software, and return the id of the triggers' layout."""
@@ -228,16 +202,13 @@ def _check_triggers(report: Report) -> None:
         raise ValueError("a report's triggers must be in order of time, and within its span")
 
 
-def _create(
-    path: Path, bank: Bank, settings: Settings, spectra: Mapping[str, Spectrum], inputs: Inputs
-) -> None:
+def _create(path: Path, run: Run) -> None:
     """Build the store under another name, so that it appears whole or not at all."""
     for leftover in ("-wal", "-shm", "-journal", ".new", ".new-journal"):
         Path(f"{path}{leftover}").unlink(missing_ok=True)
     draft = Path(f"{path}.new")
     with database.explained(path), closing(sqlite3.connect(draft.absolute())) as connection:
         connection.executescript(schema.SCHEMA)
-        setup.write_setup(connection, bank, settings, spectra)
-        write_inputs(connection, inputs)
+        run.write(connection)
         connection.commit()
     draft.replace(path)

@@ -34,28 +34,31 @@ def prepared(
     ``progress`` is told of each share of that work as it is done.
     """
     path = cache_folder() / "banks" / f"{_key(bank, settings)}.npz"
-    filters = _load(path)
+    filters, warnings = _load(path) or (None, [])
     if filters is None:
         from streamchisq.templates.prepare import prepare  # LALSuite is slow to import
 
-        filters = prepare(bank, settings, jobs, progress)
+        filters = prepare(bank, settings, jobs, progress, warnings.append)
         with optional_caching("the prepared bank"):
             with cache_writer(path) as file:
-                np.savez(file, **filters._asdict())
+                np.savez(file, warnings=np.array(warnings, str), **filters._asdict())
             prune(path.parent, MOST_BYTES)
-    skipped = np.flatnonzero(filters.rows_of(np.arange(len(bank))) < 0)
-    if len(skipped):
-        listed = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
-        log.warning("skipping %d template(s) with no power in the band: %s", len(skipped), listed)
+    for warning in warnings:
+        log.warning("%s", warning)
     return filters
 
 
 def _key(bank: Bank, settings: Settings) -> str:
     """Hash all that the filters depend on, the code that makes them included."""
-    code = source_digest("templates/*.py", "model/grid.py"), _lal_version()
+    code = (
+        source_digest("templates/*.py", "model/grid.py", "model/waveform_options.py"),
+        _lal_version(),
+    )
     digest = hashlib.sha256(repr((code, float(settings.f_low), settings.approximant)).encode())
     for column in bank.mass1, bank.mass2, bank.spin1z, bank.spin2z, bank.f_lower, bank.approximant:
         digest.update(column.tobytes())
+    for name, column in {"f_final": bank.f_final, **bank.options}.items():
+        digest.update(name.encode() + column.tobytes())
     if bank.samples:
         digest.update(bank.samples.packed().tobytes())
     return digest.hexdigest()[:32]
@@ -70,11 +73,13 @@ def _lal_version() -> str:
         return str(lalsimulation.__version__)
 
 
-def _load(path: Path) -> Filters | None:
-    """Read the file, which carries a checksum for each array."""
+def _load(path: Path) -> tuple[Filters, list[str]] | None:
+    """Read the filters, and what preparing them warned of. Each array has a checksum."""
     try:
         with np.load(path, allow_pickle=False) as file:
-            filters = Filters(**file)
+            arrays = dict(file)
+        warnings = arrays.pop("warnings", np.array([])).tolist()
+        filters = Filters(**arrays)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (OSError, ValueError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
@@ -82,4 +87,4 @@ def _load(path: Path) -> Filters | None:
         return None
     with optional_caching("the prepared bank"):
         path.touch()
-    return filters
+    return filters, warnings

@@ -1,11 +1,14 @@
 """A whole bank made ready for the engine, on several processes."""
 
+import logging
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import joblib
 import numpy as np
 
+from streamchisq.formats.messages import counted
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
@@ -13,42 +16,70 @@ from streamchisq.model.grid import BIN_EDGES
 from streamchisq.model.settings import Settings
 from streamchisq.runtime.lanes import LANES, aligned_zeros
 from streamchisq.templates.layout import GROUP_ROWS, NODES, Filters
+from streamchisq.templates.model_rules import parse_rules
 from streamchisq.templates.reference import Reference, build_reference
 from streamchisq.templates.rows import build_rows
+from streamchisq.templates.skipping import UNMADE, Skip, skip_warnings
 from streamchisq.templates.tracks import Track, measure_tracks, node_frequencies, share_references
-from streamchisq.templates.waveforms import Template, waveform
+from streamchisq.templates.waveforms import Template, Waveform, is_usable, waveform
+
+log = logging.getLogger(__name__)
 
 _WORTH_PROCESSES = 3000  # fewer templates are done before more processes have started
 _TRACK_SHARE = 0.15  # of the work
 
 
-def prepare(bank: Bank, settings: Settings, jobs: int, progress: Callable[[float], Any]) -> Filters:
-    """Prepare every template. ``progress`` is told of each share of the work as it is done."""
+def prepare(
+    bank: Bank,
+    settings: Settings,
+    jobs: int,
+    progress: Callable[[float], Any],
+    warn: Callable[[str], Any] = log.warning,
+) -> Filters:
+    """Prepare every template that can be filtered.
+
+    ``progress`` is told of each share of the work as it is done, and ``warn`` of the templates
+    and the options that are left out.
+    """
+    _check_names(bank, settings)
     jobs = jobs if len(bank) >= _WORTH_PROCESSES else 1
     nodes = node_frequencies(settings.f_low)
+
+    unused: Counter[tuple[str, str]] = Counter()
 
     def waveforms(ids: Iterable[int]) -> list[Template]:
         return [waveform(bank, settings, int(i)) for i in ids]
 
-    parts = []
-    chunks = _chunks(np.arange(len(bank)))
-    for part in _map(measure_tracks, ((waveforms(ids), nodes) for ids in chunks), jobs):
+    def noted(templates: list[Template]) -> list[Template]:
+        made = [each for each in templates if isinstance(each, Waveform)]
+        unused.update((name, each.approximant) for each in made for name in each.unused)
+        return templates
+
+    parts, skips = [], []
+    chunks = ((noted(waveforms(ids)), nodes) for ids in _chunks(np.arange(len(bank))))
+    for part, skipped in _map(measure_tracks, chunks, jobs):
         parts.append(part)
+        skips += skipped
         progress(_TRACK_SHARE * len(part) / len(bank))
+    _check_skips(bank, settings, skips)
     delays = np.concatenate(parts)
     sets = share_references(delays, nodes)
-    if not sets:
-        raise InputError(f"no template of the bank has power above {settings.f_low:g} Hz")
     groups = [(number, ids) for number, (_, rows) in enumerate(sets) for ids in _chunks(rows)]
     f_starts = [w.f_start for w in waveforms(rows[bank.f_lower[rows].argmin()] for _, rows in sets)]
     tasks = ((waveforms(ids), delays[ids], nodes, sets[n][0], f_starts[n]) for n, ids in groups)
     starts = np.cumsum([0] + [-(-len(ids) // LANES) * LANES for _, ids in groups])
     references: dict[int, Reference] = {}
     arrays: dict[str, Array] = {}
-    for group, (reference, rows) in enumerate(_map(_build_group, tasks, jobs)):
+    for group, (reference, rows, skipped) in enumerate(_map(_build_group, tasks, jobs)):
         references[groups[group][0]] = reference
         _place(arrays, rows, starts, group)
+        skips += skipped
         progress((1 - _TRACK_SHARE) * len(groups[group][1]) / len(bank))
+    _check_skips(bank, settings, skips)
+    for (name, model), count in unused.items():
+        warn(f"ignoring {name} in {counted(count, 'template')}: {model} takes no account of it")
+    for line in skip_warnings(skips):
+        warn(line)
     return Filters(
         group_start=starts,
         group_reference=np.array([number for number, _ in groups]),
@@ -56,6 +87,35 @@ def prepare(bank: Bank, settings: Settings, jobs: int, progress: Callable[[float
         **_joined(list(references.values())),
         **arrays,
     )
+
+
+def _check_names(bank: Bank, settings: Settings) -> None:
+    """Refuse a misspelt model before any work is done."""
+    try:
+        overruled = parse_rules(settings.approximant or "")
+    except InputError as error:
+        raise InputError(f"--approximant: {error}") from None
+    if bank.samples or any(condition is None for _, condition in overruled):
+        return
+    try:
+        for text in dict.fromkeys(bank.approximant.tolist()):
+            parse_rules(text)
+    except InputError as error:
+        raise InputError(f"in the bank, which --approximant can overrule: {error}") from None
+
+
+def _check_skips(bank: Bank, settings: Settings, skips: list[Skip]) -> None:
+    """Refuse a bank with nothing left, or one that relies on a model that makes nothing here."""
+    if len(skips) == len(bank):
+        nothing = f"no template of the bank has power above {settings.f_low:g} Hz"
+        raise InputError(next((skip.detail for skip in skips if skip.detail), nothing))
+    by_model: dict[str, list[Skip]] = {}
+    for skip in [skip for skip in skips if skip.cause == UNMADE]:
+        if isinstance(template := waveform(bank, settings, skip.template_id), Waveform):
+            by_model.setdefault(template.approximant, []).append(skip)
+    for model, same in by_model.items():
+        if (settings.approximant or 2 * len(same) > len(bank)) and not is_usable(model):
+            raise InputError(same[0].detail)
 
 
 def _chunks(ids: Array) -> list[Array]:
@@ -73,9 +133,9 @@ def _map(
 
 def _build_group(
     waveforms: list[Template], delays: Array, nodes: Floats, track: Track, f_start: float
-) -> tuple[Reference, dict[str, Array]]:
+) -> tuple[Reference, dict[str, Array], list[Skip]]:
     reference = build_reference(track, f_start)
-    return reference, build_rows(waveforms, delays, nodes, track, reference.response)
+    return reference, *build_rows(waveforms, delays, nodes, track, reference.response)
 
 
 def _place(arrays: dict[str, Array], rows: dict[str, Array], starts: Array, group: int) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamchisq.model.arrays import Array, Complexes, Floats
+from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BAND, BAND_BINS, BIN_WIDTH, BINS, LEAD
 from streamchisq.runtime.lanes import LANES
 from streamchisq.templates.layout import (
@@ -17,7 +18,8 @@ from streamchisq.templates.layout import (
     TILT,
     TYPICAL_CHIRP,
 )
-from streamchisq.templates.tracks import Track, off_track
+from streamchisq.templates.skipping import NO_POWER, Skip
+from streamchisq.templates.tracks import Track, off_track, unmade
 from streamchisq.templates.waveforms import Template
 
 _MOST_STRAY = 0.1  # the share of a template's power that may lie outside its second
@@ -25,25 +27,29 @@ _MOST_STRAY = 0.1  # the share of a template's power that may lie outside its se
 
 def build_rows(
     waveforms: Sequence[Template], delays: Array, nodes: Floats, track: Track, response: Complexes
-) -> dict[str, Array]:
-    """Make the per-row arrays of `Filters` for templates that share a reference."""
+) -> tuple[dict[str, Array], list[Skip]]:
+    """Make the per-row arrays of `Filters` for templates that share a reference.
+
+    Each template that cannot be filtered leaves a row of padding at the end.
+    """
     rows = -(-len(waveforms) // LANES) * LANES
     template_id = np.full(rows, -1, np.int32)
     amplitude, duration = np.zeros(rows), np.zeros(rows, np.float32)
     extra_delay = np.zeros((rows, NODES), np.float32)
     spectra = np.zeros((rows, BAND_BINS), np.complex64)
-    divisor = response.conj() / TILT[:BAND_BINS]
-    for row, (waveform, delay) in enumerate(zip(waveforms, delays, strict=True)):
-        residual = binned(waveform) * divisor
+    skips = _fill_residuals(spectra, amplitude, waveforms, response)
+    skipped = {skip.template_id for skip in skips}
+    kept = [i for i, waveform in enumerate(waveforms) if waveform.template_id not in skipped]
+    for array in (spectra, amplitude) if skips else ():
+        array[: len(kept)], array[len(kept) :] = array[kept], 0
+    for row, i in enumerate(kept):
+        waveform, delay = waveforms[i], delays[i]
         template_id[row] = waveform.template_id
-        amplitude[row] = np.abs(residual).max() / FULL_SCALE
-        spectra[row] = residual / amplitude[row]
         known = ~np.isnan(delay)
         extra = np.minimum.accumulate(delay[known]) - track(nodes[known])
         extra_delay[row] = np.interp(nodes, nodes[known], extra)
         start = np.array([waveform.f_start])
         duration[row] = max((track(start) + np.interp(start, nodes, extra_delay[row]))[0], 0)
-    _check_short(spectra[: len(waveforms)], waveforms)
     parts = np.stack([spectra.real, spectra.imag], axis=1)
     low = parts[:, :, SCREEN_FIRST : SCREEN_FIRST + SCREEN_BINS] / 256
     power = np.add.reduceat((parts**2).sum(axis=1), CELL_EDGES[:-1], axis=1) / np.diff(CELL_EDGES)
@@ -58,7 +64,7 @@ def build_rows(
         .reshape(-1, LANES, 2, RADIX, RADIX)
         .transpose(0, 4, 3, 2, 1),
         "cell_power": power.astype(np.float32).reshape(rows // LANES, LANES, -1).swapaxes(1, 2),
-    }
+    }, skips
 
 
 def binned(waveform: Template) -> Complexes:
@@ -70,10 +76,28 @@ def binned(waveform: Template) -> Complexes:
     return values * share
 
 
-def _check_short(spectra: Array, waveforms: Sequence[Template]) -> None:
-    """Refuse a template that does not fit in a second: its SNRs would be wrong."""
+def _fill_residuals(
+    spectra: Array, amplitude: Floats, waveforms: Sequence[Template], response: Complexes
+) -> list[Skip]:
+    """Divide a reference out of each template, and say which of them cannot be filtered."""
+    divisor, skips = response.conj() / TILT[:BAND_BINS], []
+    for row, waveform in enumerate(waveforms):
+        try:
+            residual = binned(waveform) * divisor
+        except InputError as error:
+            skips.append(unmade(waveform, error))
+            continue
+        amplitude[row] = np.abs(residual).max() / FULL_SCALE
+        if amplitude[row]:
+            spectra[row] = residual / amplitude[row]
+        else:
+            skips.append(Skip(waveform.template_id, NO_POWER))
+    return skips + [off_track(waveforms[row]) for row in _too_long(spectra[: len(waveforms)])]
+
+
+def _too_long(spectra: Array) -> Array:
+    """Return the rows that do not fit in a second. Their SNRs would be wrong."""
     power = np.abs(np.fft.ifft(spectra * TYPICAL_CHIRP.astype(np.float32), BINS)) ** 2
     after = round((1 - LEAD) * BINS / 2)
-    stray = power[:, after : after + BINS // 2].sum(axis=1) / power.sum(axis=1)
-    if stray.max() > _MOST_STRAY:
-        raise off_track(waveforms[stray.argmax()])
+    stray = power[:, after : after + BINS // 2].sum(axis=1)
+    return np.flatnonzero(stray > _MOST_STRAY * power.sum(axis=1))

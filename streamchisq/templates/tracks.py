@@ -10,6 +10,7 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BIN_WIDTH, F_HIGH
 from streamchisq.templates.layout import MOST_DELAY, NODES
 from streamchisq.templates.sampled import SampledWaveform
+from streamchisq.templates.skipping import NO_POWER, UNMADE, Skip
 from streamchisq.templates.waveforms import Template
 
 MAX_DURATION = 1000.0  # seconds
@@ -25,53 +26,70 @@ def node_frequencies(f_low: float) -> Floats:
     return np.geomspace(f_low, F_HIGH, NODES)
 
 
-def measure_tracks(waveforms: Sequence[Template], nodes: Floats) -> Array:
-    """Return ``[template, node]``: seconds before t = 0, or NaN outside the template's band.
+def measure_tracks(waveforms: Sequence[Template], nodes: Floats) -> tuple[Array, list[Skip]]:
+    """Return ``[template, node]``: seconds before t = 0, or NaN outside the model's band.
 
-    The delay is the slope of the phase. A template with nothing in the band is all NaN.
+    The delay is the slope of the phase. A template that is skipped is all NaN. One that is cut
+    short has its whole track, so that it can share a reference with those that are not.
     """
     delays = np.full((len(waveforms), NODES), np.nan, np.float32)
     pairs = np.column_stack([nodes, nodes + _STEP]).ravel()
+    skips = []
     for track, waveform in zip(delays, waveforms, strict=True):
-        if min(waveform.f_end, F_HIGH) - waveform.f_start < 4 * BIN_WIDTH:
-            continue
-        if waveform.rough_duration > MAX_DURATION:
-            raise InputError(
-                f"template {waveform.template_id} lasts {waveform.rough_duration:.0f} s from "
-                f"{waveform.f_start:g} Hz, over the limit of {MAX_DURATION:.0f} s; raise --f-low"
-            )
-        if isinstance(waveform, SampledWaveform):
-            track[:] = _sampled_track(waveform, nodes)
-            continue
+        if skip := _measure(waveform, nodes, pairs, track):
+            track[:] = np.nan
+            skips.append(skip)
+    return delays, skips
+
+
+def _measure(waveform: Template, nodes: Floats, pairs: Floats, track: Array) -> Skip | None:
+    """Fill in one track, or say why the template cannot be filtered."""
+    number = waveform.template_id
+    if min(waveform.f_end, F_HIGH) - waveform.f_start < 4 * BIN_WIDTH:
+        return Skip(number, NO_POWER)
+    if (seconds := waveform.rough_duration) > MAX_DURATION:
+        detail = (
+            f"template {number} lasts {seconds:.0f} s from {waveform.f_start:g} Hz, "
+            f"over the limit of {MAX_DURATION:.0f} s; raise --f-low"
+        )
+        return Skip(number, "of too great a length", detail)
+    if isinstance(waveform, SampledWaveform):
+        amplitude, delay = waveform.track(nodes)
+        amplitude[(nodes < waveform.f_start) | (nodes > waveform.f_end)] = 0
+        delay[amplitude <= _FAINT * amplitude.max()] = np.nan
+        track[:] = delay
+        if amplitude.any() and waveform.stray_share(Track.fit(nodes, delay)) > _MOST_STRAY:
+            return off_track(waveform)
+    else:
         first = int(np.searchsorted(nodes, waveform.f_start, "right")) - 1
-        stop = int(np.searchsorted(nodes, waveform.f_end, "right"))
-        h = waveform.uncut(pairs[2 * first : 2 * stop])
+        stop = int(np.searchsorted(nodes, waveform.f_model_end, "right"))
+        try:
+            h = waveform.uncut(pairs[2 * first : 2 * stop])
+        except InputError as error:
+            return unmade(waveform, error)
         amplitude = np.abs(h[::2]) * nodes[first:stop] ** (7 / 6)
         slope = np.angle(h[1::2] * h[::2].conj()) / (2 * np.pi * _STEP)
         track[first:stop] = np.where(amplitude > _FAINT * amplitude.max(), slope, np.nan)
-    return delays
+    return None if amplitude.any() else Skip(number, NO_POWER)
 
 
-def off_track(template: Template) -> InputError:
-    """Return the refusal of a template that the engine's second does not hold."""
+def unmade(template: Template, error: InputError) -> Skip:
+    """Describe a template on which its model failed."""
+    return Skip(template.template_id, UNMADE, str(error))
+
+
+def off_track(template: Template) -> Skip:
+    """Describe a template that the engine's second does not hold."""
     name, advice = f"template {template.template_id}", "streamchisq.stats filters any waveform"
     if not isinstance(template, SampledWaveform):
         masses = f"{template.mass1:g} + {template.mass2:g} solar masses"
         name += f" ({masses}, from {template.f_start:g} Hz)"
         advice = "lower --f-low, or take it out of the bank"
-    return InputError(
+    detail = (
         f"{name} neither lies within 0.5 s before and 0.25 s after its t = 0, nor rises in "
         f"frequency like an inspiral that ends there, so the search cannot filter it; {advice}"
     )
-
-
-def _sampled_track(waveform: SampledWaveform, nodes: Floats) -> Floats:
-    amplitude, delay = waveform.track(nodes)
-    amplitude[(nodes < waveform.f_start) | (nodes > waveform.f_end)] = 0
-    delay[amplitude <= _FAINT * amplitude.max()] = np.nan
-    if amplitude.any() and waveform.stray_share(Track.fit(nodes, delay)) > _MOST_STRAY:
-        raise off_track(waveform)
-    return delay
+    return Skip(template.template_id, "of an awkward shape", detail)
 
 
 @dataclass(frozen=True)

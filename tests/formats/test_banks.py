@@ -105,3 +105,58 @@ def test_every_other_kind_of_file_is_refused(data, refusal):
     folders = ["psd", "segments", "injections", "frames", "caches"]
     messages = [refusal(read_bank, path) for name in folders for path in (data / name).iterdir()]
     assert len(messages) > 15
+
+
+def test_columns_that_change_a_template_are_kept_or_named(tmp_path, saved, caplog):
+    columns = {"mass1": [9, 8], "mass2": [2, 3], "f_final": [50, 0], "phase_order": [4, -1]}
+    columns |= {"a_1": [0.5, 0.4], "tilt_1": [np.pi, 0], "inclination": [1, 0], "wobble": [0, 2]}
+    columns |= {"template_duration": [3, 4], "mchirp": [1, 1], "eccentricity": [0, 0]}
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    text = saved("".join(",".join(map(str, row)) + "\n" for row in rows))
+    for path in text, hdf5(tmp_path / "bank.hdf", **columns):
+        caplog.clear()
+        write_bank(tmp_path / "again.hdf", read_bank(path))
+        bank = read_bank(tmp_path / "again.hdf")
+        assert [*bank.f_final, *bank.spin1z] == [50, 0, -0.5, 0.4]
+        assert {name: x.tolist() for name, x in bank.options.items()} == {"phase_order": [4, -1]}
+        assert [line.split(": ")[1] for line in caplog.messages] == ["ignoring inclination, wobble"]
+
+
+def test_xml_columns_that_change_a_template(tmp_path, caplog):
+    from igwn_ligolw import ligolw, lsctables, utils
+
+    row = {"mass1": 9, "mass2": 2, "f_final": 49, "alpha3": 1, "psi0": 0, "tau0": 3, "end_time": 5}
+    table = lsctables.SnglInspiralTable.new(list(row))
+    table.appendRow(**row)
+    document = ligolw.Document()
+    document.appendChild(ligolw.LIGO_LW()).appendChild(table)
+    utils.write_filename(document, str(tmp_path / "bank.xml"))
+    assert read_bank(tmp_path / "bank.xml").f_final.tolist() == [49]
+    assert [line.split(": ")[1] for line in caplog.messages] == ["ignoring alpha3"]
+
+
+@pytest.mark.parametrize(
+    "modes", ["22 33", [22, 33], [22.0, 33.0], [(2, 2), (3, 3)], "(2,2), (3,3)"]
+)
+def test_modes_in_each_of_pycbcs_spellings(tmp_path, modes):
+    each_row = hdf5(tmp_path / "a.hdf", mass1=[9, 8], mass2=[2, 3], mode_array=[modes] * 2)
+    with h5py.File(static := hdf5(tmp_path / "b.hdf", mass1=[9, 8], mass2=[2, 3]), "r+") as file:
+        file.attrs["mode_array"] = modes
+    for path in each_row, static:
+        assert read_bank(path).options["mode_array"].tolist() == ["22 33"] * 2
+
+
+@pytest.mark.parametrize(
+    "column", ["phase_order\n3.5", "eccentricity\n1.2", "mode_array\n23", "f_final\n-5"]
+)
+def test_impossible_options(saved, refusal, column):
+    name, value = column.split()
+    assert name in refusal(read_bank, saved(f"mass1 mass2 {name}\n9 8 {value}"))
+
+
+def test_real_banks_and_injections_need_no_warning(data, caplog):
+    from streamchisq.formats.injections import read_injections
+
+    counts = [len(read_bank(path)) for path in data.glob("banks/*")]
+    counts += [len(read_injections(path)) for path in data.glob("injections/*")]
+    assert (len(counts), caplog.messages) == (13, [])

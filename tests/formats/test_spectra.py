@@ -24,12 +24,12 @@ def test_real_text(data, refusal, name, kind, ifo, column):
 
 
 def test_xml_agrees_with_lal(data, refusal):
-    import lal.series
     from igwn_ligolw import utils
+    from lalmetaio import series as lal_series
 
     path = data / "psd/gwcelery_psd.xml.gz"
-    document = utils.load_filename(str(path), contenthandler=lal.series.PSDContentHandler)
-    for ifo, series in lal.series.read_psd_xmldoc(document).items():
+    document = utils.load_filename(str(path), contenthandler=lal_series.PSDContentHandler)
+    for ifo, series in lal_series.read_psd_xmldoc(document).items():
         spectrum = read_spectrum(path, "psd", ifo)
         np.testing.assert_array_equal(spectrum.psd, series.data.data)
         np.testing.assert_array_equal(spectrum.frequencies, series.deltaF * np.arange(8193))

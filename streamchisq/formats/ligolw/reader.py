@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 from xml.sax import SAXException
 
@@ -23,27 +23,30 @@ Columns = dict[str, list[Any]]
 class _Handler(ligolw.PartialLIGOLWContentHandler):
     """Loads only the wanted elements, and of tables only the wanted columns."""
 
-    columns: Collection[str] = ()
+    is_wanted: Callable[[str], bool]
 
     def startTable(self, parent: Any, attrs: Any) -> Any:
         # A table made under its own name is held to today's schema, which old files break.
         table = ligolw.Table()
         table.setAttribute("Name", attrs["Name"])
-        table.loadcolumns = set(self.columns)
         return table
 
     def startStream(self, parent: Any, attrs: Any) -> Any:
         if parent.tagName == "Array" and np.prod(parent.shape, dtype=float) > MAX_ARRAY_VALUES:
             raise InputError(f"an array has over {MAX_ARRAY_VALUES:,} values")
+        if parent.tagName == "Table":
+            parent.loadcolumns = set(filter(self.is_wanted, parent.columnnames))
         return super().startStream(parent, attrs)
 
 
-def _load(path: PathLike, wanted: Callable[[str, str], bool], columns: Collection[str] = ()) -> Any:
+def _load(
+    path: PathLike, wanted: Callable[[str, str], bool], column: Callable[[str], bool] = bool
+) -> Any:
     """Parse the elements for whose tag and name ``wanted`` is true."""
     check_size(path, MAX_XML_BYTES)
     document = ligolw.Document()
     handler = _Handler(document, lambda tag, attrs: wanted(tag, attrs.get("Name", "")))
-    handler.columns = columns
+    handler.is_wanted = column
     parser = ligolw.make_parser(handler)
     handler.setDocumentLocator(parser)
     with open_unpacked(path) as file:
@@ -84,21 +87,20 @@ def contents(path: PathLike) -> list[str]:
     return list(names)
 
 
-def read_tables(path: PathLike, wanted: Mapping[str, Collection[str]]) -> dict[str, Columns]:
-    """Return those of the wanted tables and columns that a file has. A null is None."""
+def read_tables(
+    path: PathLike, names: Collection[str], wanted: Callable[[str], bool]
+) -> dict[str, Columns]:
+    """Return those of the named tables that a file has, with the wanted columns. A null is None."""
     tables: dict[str, Columns] = {}
-    every = {column for columns in wanted.values() for column in columns}
     with reading(path):
-        document = _load(
-            path, lambda tag, name: tag == "Table" and _table_name(name) in wanted, every
-        )
+        document = _load(path, lambda tag, at: tag == "Table" and _table_name(at) in names, wanted)
         for table in document.childNodes:
             name = _table_name(table.getAttribute("Name"))
-            present = [column for column in wanted[name] if column in table.columnnames]
+            present = list(filter(wanted, table.columnnames))
             columns = tables.setdefault(name, {column: [] for column in present})
-            if list(columns) != present:
+            if set(columns) != set(present):
                 raise InputError(f"has two {name} tables with different columns")
-            for column in present:
+            for column in columns:
                 columns[column] += [getattr(row, column) for row in table]
         document.unlink()
     return tables

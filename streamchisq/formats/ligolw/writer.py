@@ -104,5 +104,6 @@ def sngl_columns(rows: Array, bank: Bank) -> dict[str, Array]:
         "mchirp": total * eta**0.6,
         "spin1z": bank.spin1z[ids],
         "spin2z": bank.spin2z[ids],
+        "f_final": bank.f_final[ids],
         "Gamma0": ids,
     }

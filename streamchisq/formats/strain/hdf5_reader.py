@@ -1,7 +1,9 @@
 """Time series in HDF5, as GWOSC, gwpy and PyCBC write them."""
 
 import math
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import h5py
@@ -21,6 +23,7 @@ GWOSC_QUALITY = "quality/simple/DQmask"
 GWOSC_INJECTIONS = "quality/injections/Injmask"
 
 _CLOCKS = [("Xstart", "Xspacing"), ("x0", "dx"), ("start_time", "delta_t")]
+_NUMBER = re.compile(r"(?!(?<=[A-Z])\d(?!\d))\d+(\.\d+)?")  # but not the digit of a detector
 
 
 def tracks(path: PathLike) -> list[Track]:
@@ -39,7 +42,12 @@ def tracks(path: PathLike) -> list[Track]:
         there = listing(file)
     if not found:
         raise NoStrainError(f"holds no time series (it has {there})")
-    return found
+    return _with_segments_joined(found)
+
+
+def has_time_series(file: h5py.File) -> bool:
+    """Tell whether a file holds any values against time."""
+    return next(_time_series(file), None) is not None
 
 
 def read_dataset(path: PathLike, name: str, span: Span | None = None) -> Iterator[Series]:
@@ -55,6 +63,23 @@ def read_dataset(path: PathLike, name: str, span: Span | None = None) -> Iterato
         step = max(PIECE, dataset.chunks[0] if dataset.chunks else 0)
         for first, last, time_ns in pieces(start_ns, rate, len(dataset), span, step):
             yield Series(time_ns, rate, dataset[first:last])
+
+
+def _with_segments_joined(found: list[Track]) -> list[Track]:
+    """Give one name, such as ``H1/*``, to series whose names differ only in their numbers.
+
+    That is, if they start at different times, as segments do and other channels do not.
+    """
+    alike: dict[tuple[str | None, str], list[Track]] = {}
+    for track in found:
+        alike.setdefault((track.ifo, _NUMBER.sub("*", track.channel)), []).append(track)
+    joined = []
+    for (_, name), same in alike.items():
+        if 1 < len(same) == len({track.spans[0].start_ns for track in same}):
+            numbered = len({track.channel for track in same}) > 1
+            same = [replace(t, channel=name, alias=t.channel) for t in same] if numbered else same
+        joined += same
+    return joined
 
 
 def _time_series(group: h5py.Group, depth: int = 3) -> Iterator[h5py.Dataset]:

@@ -1,5 +1,6 @@
 """Say what any input file holds."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from streamchisq.formats.file_names import named_ifo
@@ -57,8 +58,15 @@ def _folder(path: PathLike) -> list[str]:
     ]
 
 
-def _channels(path: PathLike, tracks: list[Track]) -> list[str]:
-    shown = [track for track in tracks if is_strain_name(track.channel) or len(tracks) == 1]
+def _channels(path: PathLike, parts: list[Track]) -> list[str]:
+    alike: dict[str, list[Track]] = {}
+    for part in parts:
+        alike.setdefault(part.channel, []).append(part)
+    tracks = [
+        replace(same[0], spans=tuple(span for part in same for span in part.spans))
+        for same in alike.values()
+    ]
+    shown = [t for t in tracks if len(tracks) == 1 or is_strain_name(t.channel) or t.alias]
     shown = shown[:_MOST_CHANNELS]
     lines = [_channel(path, track) for track in shown]
     if others := [track.channel for track in tracks if track not in shown]:
@@ -68,7 +76,7 @@ def _channels(path: PathLike, tracks: list[Track]) -> list[str]:
 
 def _channel(path: PathLike, track: Track) -> str:
     name = track.channel
-    if ":" not in name:
+    if not name.startswith(f"{track.ifo}/") and ":" not in name:
         name = f"{track.ifo or named_ifo(path) or 'unknown detector'} {name}"
     spans = merge_spans(track.spans)
     rate = track.rate or next((series.rate for span in spans for series in track.read(span)), 0)

@@ -45,6 +45,8 @@ def describe_bank(bank: Bank) -> list[str]:
         f"spin1z {_range(bank.spin1z)}, spin2z {_range(bank.spin2z)}",
         f"f_lower {_range(bank.f_lower)} Hz" if bank.f_lower.any() else "f_lower not given",
         _models(bank.approximant.tolist()),
+        *([f"f_final {_range(bank.f_final)} Hz"] if bank.f_final.any() else []),
+        *([f"also {listing(bank.options)}"] if bank.options else []),
     ]
 
 
@@ -93,8 +95,8 @@ def _triggers(path: PathLike) -> list[str]:
     else:
         from streamchisq.formats.ligolw import reader as ligolw
 
-        table = ligolw.read_tables(path, {"sngl_inspiral": ["ifo"]}).get("sngl_inspiral", {})
-        counts = Counter(table.get("ifo", ()))
+        tables = ligolw.read_tables(path, ["sngl_inspiral"], lambda name: name == "ifo")
+        counts = Counter(tables.get("sngl_inspiral", {}).get("ifo", ()))
     return [f"{ifo}: {counted(n, 'trigger')}" for ifo, n in counts.items()] or ["no triggers"]
 
 

@@ -127,10 +127,11 @@ class Placement:
         """Put the heavier body first, and the rows in order of chirp mass."""
         rows = np.array([(each.mass1, each.mass2, each.spin1z, each.spin2z) for each in placed])
         rows = np.where(rows[:, :1] >= rows[:, 1:2], rows, rows[:, [1, 0, 3, 2]])
+        order, models = chirp_masses(rows).argsort(), np.array([w.approximant for w in placed])
         return Bank(
-            *rows[chirp_masses(rows).argsort()].T,
+            *rows[order].T,
             f_lower=self._settings.f_low,
-            approximant=self._settings.approximant or "",
+            approximant=models[order] if self._settings.approximant else "",
         )
 
 
