@@ -47,8 +47,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--limit", metavar="N", type=int, help="stop after N rows")
     add(
         "--format",
-        choices=["table", "csv", "jsonl", "hdf", "xml"],
-        help="default: by the ending of FILE, or table",
+        choices=["table", "csv", "jsonl", "hdf", "pycbc", "xml"],
+        help="default: by the ending of FILE, or table; pycbc is one detector's hdf, "
+        "for pycbc_coinc_mergetrigs",
     )
     add("-o", "--output", metavar="FILE", type=Path, help="default: standard output")
 

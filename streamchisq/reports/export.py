@@ -39,8 +39,8 @@ def export(
 ) -> None:
     """Write chunks of a store's rows to a file, or to standard output.
 
-    ``form`` is ``table``, ``csv``, ``jsonl``, ``hdf`` or ``xml``; by default the file's ending
-    decides. ``selection`` is the one that gave the rows.
+    ``form`` is ``table``, ``csv``, ``jsonl``, ``hdf``, ``pycbc`` or ``xml``; by default the
+    file's ending decides. ``selection`` is the one that gave the rows.
     """
     form = form or ("table" if path is None else _format_of(Path(path)))
     parts = (
@@ -52,10 +52,10 @@ def export(
         _write_text(sys.stdout, store, parts, form)
         return
     _protect(Path(path))
-    if form == "hdf":
+    if form in ("hdf", "pycbc"):
         from streamchisq.reports.pycbc_hdf import write_hdf
 
-        write_hdf(path, store, parts, selection)
+        write_hdf(path, store, parts, selection, to_merge=form == "pycbc")
     elif form == "xml":
         from streamchisq.formats.ligolw.writer import write_xml
 
