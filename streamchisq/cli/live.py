@@ -28,7 +28,16 @@ _ONLY_FOR = {
     **{name: ["files", "standard input"] for name in ("ifo", "first_sample", "sample_rate")},
     **{
         name: ["files", "--watch", "--arrakis"]
-        for name in ("channel", "state_channel", "state_mask", "dq_channel", "dq_mask")
+        for name in (
+            "channel",
+            "state_channel",
+            "state_mask",
+            "dq_channel",
+            "dq_mask",
+            "dq_threshold",
+            "dq_ok_channel",
+            "dq_padding",
+        )
     },
     **{
         name: ["--watch", "--arrakis", "--simulate", "standard input"]

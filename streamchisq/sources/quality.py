@@ -1,14 +1,14 @@
 """State and data-quality channels: which strain to drop, and which to mark."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from streamchisq.formats.series import Series, time_of
-from streamchisq.model.arrays import runs
+from streamchisq.model.arrays import Array, runs
 from streamchisq.model.clock import Span, merge_spans, ns_to_sample
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped
@@ -42,21 +42,29 @@ class Mask(NamedTuple):
 
     def passed(self, series: Iterable[Series]) -> list[Span]:
         """Return the times of the good samples, merged. One that is not finite is bad."""
-        spans = []
-        for each in series:
-            known = np.isfinite(each.values)
-            with np.errstate(invalid="ignore"):
-                words = np.where(known, each.values, 0).astype(np.int64).view(np.uint64)
-            for run in runs(known & (words & np.uint64(self.bits) == np.uint64(self.value))):
-                spans.append(Span(*(time_of(i, each.start_ns, each.rate) for i in run)))
-        return merge_spans(spans)
+        return _times_when(self._holds, series)
+
+    def _holds(self, values: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            words = values.astype(np.int64).view(np.uint64)
+        return words & np.uint64(self.bits) == np.uint64(self.value)
+
+
+class Threshold(NamedTuple):
+    """A sample is good where it is over a limit, as iDQ's false-alarm probability is."""
+
+    limit: float
+
+    def passed(self, series: Iterable[Series]) -> list[Span]:
+        """See `Mask.passed`. Single precision is compared with the limit as it would store it."""
+        return _times_when(lambda values: values > self.limit, series)
 
 
 class Check(NamedTuple):
-    """A channel, and the mask that it must pass."""
+    """A channel, and the test that it must pass."""
 
     channel: str
-    mask: Mask
+    mask: Mask | Threshold
 
 
 @dataclass(frozen=True)
@@ -67,17 +75,25 @@ class Channels:
     strain: str = ""
     state: Check | None = None
     quality: Check | None = None
+    quality_off: Check | None = None
+    """Where this passes, the quality channel is not working, and marks nothing."""
+    padding_ns: int = 0
+    """How far a mark of bad quality reaches on each side."""
 
     @property
     def checks(self) -> list[Check]:
-        """Those of the two checks that there are."""
-        return [check for check in (self.state, self.quality) if check]
+        """Those of the checks that there are."""
+        return [check for check in (self.state, self.quality, self.quality_off) if check]
 
     @property
     def rows(self) -> list[tuple[object, ...]]:
         """All of this as words and numbers, for a store to recognise."""
-        checks = {"state": self.state, "dq": self.quality}
-        return [(self.strain,), *((kind, c.channel, *c.mask) for kind, c in checks.items() if c)]
+        checks = {"state": self.state, "dq": self.quality, "dq-off": self.quality_off}
+        return [
+            (self.strain,),
+            *((kind, c.channel, *c.mask) for kind, c in checks.items() if c),
+            *([("dq-padding", self.padding_ns)] if self.padding_ns else []),
+        ]
 
     def passed(self, series: Mapping[str, Sequence[Series]]) -> dict[Check, list[Span]]:
         """Return the good times of each check whose channel is among ``series``."""
@@ -89,8 +105,11 @@ class Channels:
             reason = BAD_STATE if self.state in good else no_channel(self.state.channel)
             block = keep_only(block, good.get(self.state, []), reason)
         if self.quality:
-            bad = _outside(block.span, good.get(self.quality, []))
-            block = replace(block, bad_quality=tuple(bad))
+            passed = [good.get(check, []) for check in (self.quality, self.quality_off) if check]
+            unmarked = merge_spans(span for spans in passed for span in overlaps(block.span, spans))
+            bad, pad = _outside(block.span, unmarked), self.padding_ns
+            padded = merge_spans(Span(start - pad, end + pad) for start, end in bad)
+            block = replace(block, bad_quality=tuple(padded))
         return block
 
 
@@ -112,6 +131,14 @@ def keep_only(block: StrainBlock, spans: Sequence[Span], reason: str) -> StrainB
     unexplained = _outside(block.span, merge_spans([*overlaps(block.span, spans), *explained]))
     lost = (*block.lost, *(Skipped(span, reason) for span in unexplained))
     return replace(block, samples=samples, lost=lost)
+
+
+def _times_when(holds: Callable[[Array], Array], series: Iterable[Series]) -> list[Span]:
+    return merge_spans(
+        Span(*(time_of(i, each.start_ns, each.rate) for i in run))
+        for each in series
+        for run in runs(np.isfinite(each.values) & holds(each.values))
+    )
 
 
 def _outside(span: Span, spans: Sequence[Span]) -> list[Span]:
