@@ -52,7 +52,7 @@ def feed(args: argparse.Namespace, channels: dict[str, Channels], ifo: str, time
     if args.arrakis:
         from streamchisq.sources.live.arrakis import arrakis_feed
 
-        return arrakis_feed(args.arrakis, channels[ifo])
+        return arrakis_feed(args.arrakis, channels[ifo], timeout)
     if args.simulate:
         from streamchisq.sources.live.simulated import simulated_feed
 

@@ -1,6 +1,7 @@
 """Strain from an Arrakis server."""
 
 import logging
+import math
 import re
 from contextlib import closing
 from functools import partial
@@ -27,29 +28,34 @@ _PARTS = 16  # a gap takes out whole sixteenths of a second
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
-def arrakis_feed(url: str, channels: Channels) -> ThreadedFeed:
-    """Stream a detector's channels, and connect again whenever the stream breaks."""
+def arrakis_feed(url: str, channels: Channels, timeout: float) -> ThreadedFeed:
+    """Stream a detector's channels, and connect again whenever the stream breaks.
+
+    Strain that the server will not give is asked for until ``timeout`` seconds have passed.
+    """
     url, host = _checked(url)
     if find_spec("arrakis") is None:
         raise InputError(
             "--arrakis needs its client: in streamchisq's clone, pip install '.[arrakis]'"
         )
-    return ThreadedFeed(channels.ifo, _Subscription(url, host, channels).blocks, patience=5)
+    subscription = _Subscription(url, host, channels, timeout)
+    return ThreadedFeed(channels.ifo, subscription.blocks, patience=5)
 
 
 class _Subscription:
     """One detector's stream, across any number of connections."""
 
-    def __init__(self, url: str, host: str, channels: Channels) -> None:
+    def __init__(self, url: str, host: str, channels: Channels, timeout: float) -> None:
         import arrakis
 
-        self.url, self.channels = url, channels
+        self.url, self.channels, self.timeout = url, channels, timeout
         self._connect = partial(arrakis.Client, url, token=False if host in _LOOPBACK else None)
-        self._position_ns: int | None = None
-        self._ask_past, self._known, self._complaint = True, False, ""
+        self._position_ns = 0
+        self._refusals = 0  # requests in a row that the server answered, but with no strain
+        self._known, self._complaint = False, ""
 
     def blocks(self, position_ns: int | None, stop: Event) -> Blocks:
-        self._position_ns = position_ns
+        self._position_ns = position_ns or gps_now_ns()
         while not stop.is_set():
             try:
                 yield from self._one_connection()
@@ -68,16 +74,25 @@ class _Subscription:
         for name in names:
             if not client.count(f"^{re.escape(name)}$"):
                 raise InputError(f"{self.url} has no channel {name}")
-        past = self._ask_past and 0 < (self._position_ns or 0) <= gps_now_ns()
-        start = (self._position_ns or 0) // NS if past else None
-        # A server that answers but gives nothing may not keep the past: next, ask for the present.
-        self._ask_past = not past
+        start = self._start_ns() // NS
+        self._refusals += 1
         with closing(client.stream(names, start, stride=1)) as stream:
             for received in stream:
                 block = _block(received, self.channels)
                 self._position_ns, self._complaint = block.span.end_ns, ""
-                self._ask_past = self._known = True
+                self._refusals, self._known = 0, True
                 yield block
+
+    def _start_ns(self) -> int:
+        """Choose a time to ask from. With none, the client masks whatever it reads late.
+
+        A server that keeps refusing may not hold the past. Then later times take their turns.
+        """
+        now, patience = gps_now_ns(), math.ceil(self.timeout / RETRY_SECONDS)
+        if self._refusals <= patience:
+            return min(self._position_ns, now)
+        starts = [now - round(self.timeout * NS), now, 0]
+        return min(max(self._position_ns, starts[(self._refusals - patience - 1) % 3]), now)
 
 
 def _checked(url: str) -> tuple[str, str]:

@@ -1,15 +1,21 @@
 """The Arrakis source, against the real server's mock on loopback."""
 
 import re
+import signal
 import socket
 import subprocess
 import sys
 import time
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
+from threading import Event
 
 import pytest
 
+from streamchisq.model.clock import NS
+from streamchisq.sources.live import arrakis
+from streamchisq.sources.quality import Channels
 from streamchisq.store.reader import StoreReader
 from tests import live
 from tests.live import GPS
@@ -90,12 +96,56 @@ def test_a_masked_block_is_a_gap_and_no_other_fault_loses_anything(site, server,
     assert rows["snr"].max() < 7
 
 
+def seconds_searched(site):
+    if live.position(site.out, "H1") < 0:
+        return 0
+    with StoreReader(site.out) as store:
+        return sum(span.seconds for span in store.searched("H1"))
+
+
+def test_a_stall_of_the_search_loses_nothing(site, server):
+    server.channels.write_text(CHANNELS.replace("20_000_000_000", "1_000_000_000"))
+    (site.folder / "psd.txt").write_text(f"5 {1 / 1024}\n500 {1 / 1024}\n1024 {1 / 1024}\n")
+    server.start()
+    daemon = follow(site, server, "--psd", site.folder / "psd.txt", "--timeout=30")
+    daemon.until(lambda: seconds_searched(site))
+    daemon.child.send_signal(signal.SIGSTOP)
+    before = live.position(site.out, "H1")
+    time.sleep(8)
+    daemon.child.send_signal(signal.SIGCONT)
+    site.reach(daemon, "H1", before + 12)
+    daemon.terminate()
+    assert live.skipped(site.out, "H1") == []
+
+
+@pytest.mark.parametrize(("refusals", "first"), [(3, 0), (5, 100)])
+def test_a_refused_time_is_asked_for_until_the_timeout(server, monkeypatch, refusals, first):
+    from arrakis import Client
+
+    asked, stream = [], Client.stream
+
+    def refusing(client, names, start, **options):
+        asked.append(start - GPS)
+        if len(asked) <= refusals:
+            raise RuntimeError("not now")
+        return stream(client, names, start, **options)
+
+    class Hurried(Event):
+        def wait(self, _):
+            return super().wait(0.05)
+
+    server.start()
+    monkeypatch.setattr(Client, "stream", refusing)
+    monkeypatch.setattr(arrakis, "gps_now_ns", lambda: live.at(100.5))
+    source = arrakis._Subscription(server.url, "127.0.0.1", Channels("H1", "H1:STRAIN"), 6)
+    (block,) = islice(source.blocks(GPS * NS, Hurried()), 1)
+    assert asked == [0, 0, 0, 0, 94, 100][: refusals + 1]
+    assert block.span.start_ns == live.at(first)
+
+
 def test_it_follows_the_present_and_outlives_its_server(site, server):
     def searched():
-        if live.position(site.out, "H1") < 0:
-            return 0
-        with StoreReader(site.out) as store:
-            return sum(span.seconds for span in store.searched("H1"))
+        return seconds_searched(site)
 
     (site.folder / "psd.txt").write_text(f"5 {1 / 1024}\n500 {1 / 1024}\n1024 {1 / 1024}\n")
     daemon = follow(site, server, "--psd", site.folder / "psd.txt")
