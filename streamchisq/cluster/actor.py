@@ -1,7 +1,9 @@
 """What a run keeps on each worker. It is a Dask actor, which Dask drops when its client goes."""
 
-from collections.abc import Sequence
+import traceback
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from operator import methodcaller
 
@@ -40,6 +42,19 @@ class Order:
     updates: Sequence[Update]
 
 
+class WorkerError(Exception):
+    """What went wrong on a worker, as text."""
+
+
+@contextmanager
+def _as_text() -> Iterator[None]:
+    """Replace any error, since Dask never answers a call whose error it cannot pickle."""
+    try:
+        yield
+    except BaseException as error:
+        raise WorkerError(traceback.format_exception_only(error)[-1].strip()) from None
+
+
 class WorkerActor:
     """Shards of the bank, and a mirror of each detector's history."""
 
@@ -49,6 +64,7 @@ class WorkerActor:
         self._pool = ThreadPoolExecutor(threads, "shard")
         self._threads = threads
 
+    @_as_text()
     def load(self, shard: Shard) -> None:
         """Keep a shard, until an order leaves it out."""
         filters = Filters(*map(aligned_copy, shard.filters))
@@ -56,6 +72,7 @@ class WorkerActor:
         bands[filters.template_id] = shard.bands
         self._banks[shard.number] = FilterBank(filters, bands, shard.settings, 1)
 
+    @_as_text()
     def search(self, order: Order) -> list[bytes]:
         """Return each window's triggers, as the bytes of their array."""
         self._banks = {number: self._banks[number] for number in order.shards}

@@ -8,7 +8,7 @@ from typing import Any
 
 from distributed import Client
 
-from streamchisq.cluster.actor import CODE, Order, Shard, WorkerActor
+from streamchisq.cluster.actor import CODE, Order, Shard, WorkerActor, WorkerError
 from streamchisq.cluster.mirror import Sender
 from streamchisq.model.version import VERSION
 
@@ -72,7 +72,8 @@ class Link:
             self.close()
         except Exception as error:  # whatever the worker raised
             if not self.closed and self._is_held():
-                self.fault = self.fault or f"failed with {error!r}"
+                cause = str(error) if isinstance(error, WorkerError) else repr(error)
+                self.fault = self.fault or f"failed with {cause}"
             self.close()
         return None
 

@@ -203,6 +203,20 @@ def test_a_worker_needs_the_same_version(tmp_path, alone, cluster, capfd, preloa
     assert message in refused(capfd, *words, "--scheduler", cluster.address)
 
 
+def test_a_workers_error_that_cannot_be_pickled_is_reported(tmp_path, alone, cluster, capfd):
+    preload = """
+import threading
+from streamchisq.engine.filterbank import FilterBank
+def fail(*_):
+    raise RuntimeError("the disk is on fire", threading.Lock())
+FilterBank.peaks = fail
+"""
+    cluster.add_workers(1, options=["--preload", preload])
+    words = "run", *alone.files, *alone.search, "-o", tmp_path / "out"
+    line = refused(capfd, *words, "--scheduler", cluster.address)
+    assert "failed with RuntimeError: ('the disk is on fire'" in line
+
+
 def test_an_address_without_a_scheduler_is_refused(tmp_path, alone, capfd, monkeypatch):
     monkeypatch.setattr(scheduler, "CONNECT_SECONDS", 0.3)
     words = "run", *alone.files, *alone.search, "-o", tmp_path / "out", "--scheduler"
