@@ -40,7 +40,7 @@ def read_bank(path: PathLike) -> Bank:
         used, unused = list(found), [x for x in unused if layout.key(x) not in _SEARCHED_OVER]
         unused = [name for name in _IN_PLANE if np.nan_to_num(found.pop(name, 0)).any()] + unused
         for name in {"f_lower", "f_final"} & set(found):
-            found[name] = np.nan_to_num(found[name], posinf=np.inf)
+            found[name] = np.nan_to_num(found[name], posinf=0 if name == "f_final" else np.inf)
         options = {name: found.pop(name) for name in OPTIONS if name in found}
         bank = Bank(**found, options=options)
     columns.warn_of_unused(path, unused, used)

@@ -71,10 +71,14 @@ def prepare(
     references: dict[int, Reference] = {}
     arrays: dict[str, Array] = {}
     for group, (reference, rows, skipped) in enumerate(_map(_build_group, tasks, jobs)):
-        references[groups[group][0]] = reference
+        number, ids = groups[group]
+        if len(skipped) < len(ids):
+            references[number] = reference
+        elif number not in references:  # its track may be wild, and would set the bank's reach
+            references[number] = build_reference(Track.fit(nodes, np.zeros(NODES)), settings.f_low)
         _place(arrays, rows, starts, group)
         skips += skipped
-        progress((1 - _TRACK_SHARE) * len(groups[group][1]) / len(bank))
+        progress((1 - _TRACK_SHARE) * len(ids) / len(bank))
     _check_skips(bank, settings, skips)
     for (name, model), count in unused.items():
         warn(f"ignoring {name} in {counted(count, 'template')}: {model} takes no account of it")
