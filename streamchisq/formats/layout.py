@@ -9,8 +9,8 @@ from streamchisq.formats.numerals import is_number
 
 # A spreadsheet's error, such as #VALUE!, marks a faulty row and not a comment.
 _COMMENT = re.compile(r"""[\s"']*(#(?![A-Z/0]+[!?]|N/A|N/D|NV\b)|%|//|```)""")
-_BLANK = re.compile(r"""[\s,;|"\u200b\udca0]*|[\s|:+=-]*[=-]{3}[\s|:+=-]*""")
-_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
+_BLANK = re.compile(r"""[\s,;|"\u200b\udca0]*|(?=.*[=-]{3})[\s|:+=-]*""")
+_UNIT = re.compile(r"(?<!\s)\s*+(\([^()]*\)|\[[^\[\]]*\])")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d?:\d\d[\w:.+ -]*)?")
 _PADDING = " \t\u00a0\u202f\u200b\udca0"
 
@@ -61,9 +61,14 @@ def width(cells: Sequence[str]) -> int:
 
 def find_delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter of some rows: the first that cuts numbers cleanly out of them."""
+    first = next(iter(lines), "")
     lines = [line for line in lines if any(map(_is_value, re.split(r"[\s,;|\"']+", line)))]
     for delimiter in ";\t|,":
         rows = [split(line, delimiter) for line in lines]
+        names = split(first, delimiter)
+        headed = len(names) > 2 and all(map(str.isidentifier, names))
+        if delimiter != "\t" and headed and {len(row) for row in rows} == {len(names)}:
+            return delimiter  # even if a cell holds a list of numbers
         cut = [row for row in rows if len(row) > 1 and not any(map(_holds_several, row))]
         cut = [row for row in cut if any(map(_is_value, row))]
         if cut and (2 * len(cut) > len(rows) or cut[-1] is rows[-1]):
@@ -131,7 +136,7 @@ def _readings(line: str, delimiter: str) -> list[list[str]]:
     bare = _UNIT.sub("", line).strip()
     return [
         bare.split(),
-        re.split(r"\s*[,;]\s*", bare),
-        re.split(r"\s*\t\s*|\s{2,}", line.strip()),
+        [name.strip() for name in re.split("[,;]", bare)],
+        re.split(r"\s{2,}|\t", line.strip()),
         split(line, delimiter),
     ]

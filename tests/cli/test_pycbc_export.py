@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -38,7 +39,13 @@ def test_pycbc_merges_it_and_finds_each_triggers_template(tmp_path, capfd, hashe
         assert command("triggers", out, "--format=pycbc", "--ifo=L1", edge, middle, "-o", path) == 0
     assert ("as its --bank-file" in capfd.readouterr().err) != hashed
 
-    bank_file = bank_file if hashed else parts[0]
+    if not hashed:  # the same path through PyCBC, so only the file's own bank is looked at
+        with h5py.File(parts[0]) as file:
+            own, hashes = read_bank(parts[0]), file["L1/template_hash"][:].tolist()
+        masses = dict(zip(own.template_hash, own.mass1, strict=True))
+        ids = rows["template_id"][rows["ifo"] == "L1"][: len(hashes)]
+        assert [masses[each] for each in hashes] == bank.mass1[ids].tolist() != []
+        return
     files = ["--trigger-files", *parts, "--bank-file", bank_file, "--output-file", merged]
     subprocess.run([sys.executable, MERGE, *files], check=True)
     theirs = SingleDetTriggers(str(merged), "L1", bank_file=str(bank_file))

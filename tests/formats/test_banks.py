@@ -160,3 +160,8 @@ def test_real_banks_and_injections_need_no_warning(data, caplog):
     counts = [len(read_bank(path)) for path in data.glob("banks/*")]
     counts += [len(read_injections(path)) for path in data.glob("injections/*")]
     assert (len(counts), caplog.messages) == (13, [])
+
+
+def test_a_list_of_modes_in_every_row_of_a_table(saved):
+    bank = read_bank(saved("mass1,mass2,mode_array\n30.5,20,22 33\n10,5,22 44\n"))
+    assert bank.options["mode_array"].tolist() == ["22 33", "22 44"]

@@ -21,8 +21,14 @@ Record = dict[str, Any]
 
 _CHANNELS = {"FrAdcData": "Adc", "FrProcData": "Proc", "FrSimData": "Sim"}
 _NUMBERS = {
-    "INT_2S": "h", "INT_2U": "H", "INT_4S": "i", "INT_4U": "I", "INT_8S": "q", "INT_8U": "Q",
-    "REAL_4": "f", "REAL_8": "d",
+    "INT_2S": "h",
+    "INT_2U": "H",
+    "INT_4S": "i",
+    "INT_4U": "I",
+    "INT_8S": "q",
+    "INT_8U": "Q",
+    "REAL_4": "f",
+    "REAL_8": "d",
 }
 _BYTE = 12  # the code of the type of a vector's flags
 

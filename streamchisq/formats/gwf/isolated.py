@@ -23,7 +23,7 @@ from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
 
 _MOST_REQUESTS = 100_000  # then a new child starts, in case the library leaks
-_CPU_SECONDS = 20  # for one request, and one more for each megabyte of its file
+_CPU_SECONDS = 4  # for one request, and as many again for each megabyte of its file
 
 
 class IsolatedFile:
@@ -64,8 +64,8 @@ class _Child:
                     answer, data = self._exchange(descriptor, request)
                     break
                 except (OSError, ValueError):
-                    self.stop()
-                    if fresh:  # or else an earlier file, or a signal, may be to blame
+                    hung = self.stop() == -signal.SIGPROF
+                    if fresh or hung:  # or else an earlier file, or a signal, may be to blame
                         message = "is cut off or damaged: the frame library cannot read it"
                         raise InputError(message) from None
                 except BaseException:  # the next request must not get the rest of this answer
@@ -75,13 +75,16 @@ class _Child:
             raise InputError(answer["error"])
         return answer, data
 
-    def stop(self) -> None:
+    def stop(self) -> int:
+        """End the process, and return its exit status."""
+        status = 0
         if self._process:
             self._process.kill()
-            self._process.wait()
+            status = self._process.wait()
             self._answers.close()
             self._line.close()
         self._process, self._requests = None, 0
+        return status
 
     def _start(self) -> None:
         self._line, theirs = socket.socketpair()
@@ -114,7 +117,7 @@ def _serve(line: socket.socket) -> None:
             return
         (descriptor,) = descriptors
         # The timer's signal ends the process, even inside the library.
-        signal.setitimer(signal.ITIMER_PROF, _CPU_SECONDS + os.fstat(descriptor).st_size / MB)
+        signal.setitimer(signal.ITIMER_PROF, _CPU_SECONDS * (1 + os.fstat(descriptor).st_size / MB))
         try:
             answer, data = _answer(LibraryFile(descriptor), json.loads(request))
         except InputError as error:
