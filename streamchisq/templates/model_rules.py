@@ -14,6 +14,7 @@ import numpy as np
 
 from streamchisq.model.bank import chirp_mass
 from streamchisq.model.errors import InputError
+from streamchisq.model.settings import Settings
 from streamchisq.templates.models import Binary, named_model
 
 Term = Callable[[Binary], Any]
@@ -61,6 +62,14 @@ def ruled_model(text: str, binary: Binary) -> str:
             if condition(binary):
                 return name
     return ""
+
+
+def rules_of(settings: Settings) -> list[tuple[str, Term | None]]:
+    """Return the rules that the settings give, or refuse them by the option's name."""
+    try:
+        return parse_rules(settings.approximant or "")
+    except InputError as error:
+        raise InputError(f"--approximant: {error}") from None
 
 
 @cache

@@ -16,7 +16,7 @@ from streamchisq.model.grid import BIN_EDGES
 from streamchisq.model.settings import Settings
 from streamchisq.runtime.lanes import LANES, aligned_zeros
 from streamchisq.templates.layout import GROUP_ROWS, NODES, Filters
-from streamchisq.templates.model_rules import parse_rules
+from streamchisq.templates.model_rules import parse_rules, rules_of
 from streamchisq.templates.reference import Reference, build_reference
 from streamchisq.templates.rows import build_rows
 from streamchisq.templates.skipping import UNMADE, Skip, skip_warnings
@@ -95,10 +95,7 @@ def prepare(
 
 def _check_names(bank: Bank, settings: Settings) -> None:
     """Refuse a misspelt model before any work is done."""
-    try:
-        overruled = parse_rules(settings.approximant or "")
-    except InputError as error:
-        raise InputError(f"--approximant: {error}") from None
+    overruled = rules_of(settings)
     if bank.samples or any(condition is None for _, condition in overruled):
         return
     try:

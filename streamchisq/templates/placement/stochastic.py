@@ -17,6 +17,7 @@ from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.templates.model_rules import rules_of
 from streamchisq.templates.placement.estimate import estimate, waveforms_of
 from streamchisq.templates.placement.pool import Pool
 from streamchisq.templates.placement.region import Region, chirp_masses
@@ -82,6 +83,7 @@ class Placement:
         return self._bank(placed)
 
     def _check_extremes(self) -> None:
+        rules_of(self._settings)
         lightest, heaviest = waveforms_of(self._region.extremes, self._settings)
         if lightest.rough_duration > MAX_DURATION:
             raise InputError(
