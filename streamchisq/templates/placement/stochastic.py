@@ -17,6 +17,7 @@ from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.templates.model_rules import rules_of
 from streamchisq.templates.placement.estimate import estimate, waveforms_of
 from streamchisq.templates.placement.pool import Pool
 from streamchisq.templates.placement.region import Region, chirp_masses
@@ -82,6 +83,7 @@ class Placement:
         return self._bank(placed)
 
     def _check_extremes(self) -> None:
+        rules_of(self._settings)
         lightest, heaviest = waveforms_of(self._region.extremes, self._settings)
         if lightest.rough_duration > MAX_DURATION:
             raise InputError(
@@ -127,10 +129,11 @@ class Placement:
         """Put the heavier body first, and the rows in order of chirp mass."""
         rows = np.array([(each.mass1, each.mass2, each.spin1z, each.spin2z) for each in placed])
         rows = np.where(rows[:, :1] >= rows[:, 1:2], rows, rows[:, [1, 0, 3, 2]])
+        order, models = chirp_masses(rows).argsort(), np.array([w.approximant for w in placed])
         return Bank(
-            *rows[chirp_masses(rows).argsort()].T,
+            *rows[order].T,
             f_lower=self._settings.f_low,
-            approximant=self._settings.approximant or "",
+            approximant=models[order] if self._settings.approximant else "",
         )
 
 
