@@ -94,7 +94,7 @@ def _add_tables(
         table.extend(table.RowType(**{**blank, **row}) for row in rows)
 
     numbered = list(enumerate(singles.values()))
-    shared = {"search": PROGRAM, "f_final": F_HIGH}
+    shared = {"search": PROGRAM, "f_final": singles[candidate.ifos[0]]["f_final"] or F_HIGH}
     event = {"instruments": ",".join(singles), "nevents": len(singles)}
     inspiral = {
         "ifos": ",".join(candidate.ifos),

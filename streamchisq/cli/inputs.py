@@ -39,11 +39,12 @@ def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
     """Read the settings, and every file that the options name, for a search of ``ifos``."""
     from streamchisq.formats.gates import read_gates
     from streamchisq.pipeline.job import Job
+    from streamchisq.store.taking_up import bank_to_carry_on
 
     settings = options.read_settings(args)
     return Job(
         out=out,
-        bank=chosen_bank(args.bank, out, getattr(args, "background", None)),
+        bank=bank_to_carry_on(out, chosen_bank(args.bank, out, getattr(args, "background", None))),
         settings=settings,
         ifos=ifos,
         spectra=options.read_spectra(args, ifos),

@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 
+from streamchisq.cli.approximant import with_rules_joined
 from streamchisq.cli.config import with_config
 from streamchisq.model.errors import InputError
 from streamchisq.model.version import VERSION
@@ -78,7 +79,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _run(argv: Sequence[str] | None) -> int:
     try:
-        args = with_config(partial(build_parser().parse_args, argv))
+        words = with_rules_joined(sys.argv[1:] if argv is None else argv)
+        args = with_config(partial(build_parser().parse_args, words))
     except SystemExit as stop:  # --help, --version or a usage error, already printed
         return int(stop.code or 0)
     with _log_to_stderr():

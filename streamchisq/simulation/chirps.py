@@ -50,7 +50,7 @@ class Chirp:
         before, after = waves.reach(self.injection)
         time = injection.end_time_ns
         self.span = Span(time - round(before * NS), time + round(after * NS))
-        if self.span.start_ns < 0 or self.span.end_ns > LAST_LAL_SECOND * NS:
+        if time < 0 or self.span.end_ns > LAST_LAL_SECOND * NS:
             raise InputError(
                 f"the injection at GPS {time // NS} must lie between GPS 0 and {LAST_LAL_SECOND}"
             )
