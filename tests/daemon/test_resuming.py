@@ -65,7 +65,10 @@ def finish_and_compare(site, unbroken):
     assert tables(site.out) == tables(unbroken.out)
     files = list(site.out.glob("candidates/*/coinc.xml"))
     assert len(files) == len(list(unbroken.out.glob("candidates/*/coinc.xml"))) > 0
-    assert all(file.read_text().count("COMPLEX8TimeSeries") == 2 for file in files)
+    for _, observing, *_, file in tables(site.out)[2]:
+        if file:
+            series = (site.out / file).read_text().count("COMPLEX8TimeSeries")
+            assert series == len(observing.split(","))
 
 
 def test_kills_at_random_moments_lose_nothing_and_store_nothing_twice(site, unbroken):

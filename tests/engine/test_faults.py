@@ -159,7 +159,7 @@ def test_a_heavy_template_gets_fewer_bands_and_one_with_no_power_is_skipped(capl
     assert 30 < trigger["chisq_dof"] < 2 * 128 - 2
     assert trigger["chisq"] == pytest.approx(trigger["chisq_dof"], rel=0.4)
     assert 0 not in result.triggers["template_id"]
-    assert "skipping 1 template(s) with no power in the band: 0" in caplog.text
+    assert "skipping 1 template with no power in the band: 0" in caplog.text
 
 
 @pytest.mark.parametrize("time", [110.0, 110.125, 110.125 - 1e-4, 110.125 + 1 / 1024, 110.5])
