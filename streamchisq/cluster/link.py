@@ -111,6 +111,7 @@ class Link:
         while not self.closed:
             if future.done():
                 return future.result(_FETCH_SECONDS)
-            with contextlib.suppress(TimeoutError):
+            # Dask raises the second if its own wait is cancelled. Both mean no answer yet.
+            with contextlib.suppress(TimeoutError, UnboundLocalError):
                 return future.result(NAP)
         raise CancelledError

@@ -8,7 +8,15 @@ import numpy as np
 
 from streamchisq.coincidence import astro
 from streamchisq.coincidence.background import background_name
-from streamchisq.coincidence.grid import CELL_NS, LONGEST_SLIDE, MEMORY, STEP, VIEW, first_decided
+from streamchisq.coincidence.grid import (
+    CELL_NS,
+    LONGEST_SLIDE,
+    MEMORY,
+    REACH,
+    STEP,
+    VIEW,
+    first_decided,
+)
 from streamchisq.coincidence.inbox import Inbox, Second
 from streamchisq.coincidence.ranking.noise import LEAST_SCORE, Clusters, NoiseModel
 from streamchisq.coincidence.ranking.prior import Prior
@@ -159,11 +167,16 @@ class Finder:
         for detector in event.detectors:
             network |= 1 << detector
         observing, lone = self._names(network), network.bit_count() == 1
-        background = state.background(observing)
+        background, own_louder = state.background(observing), 0
+        follows = any(s.cell + REACH < event.cell < s.stop for s in state.signals)
         for slides in self._unfiled + ([] if lone else newest):
             if slides.network == network:
                 kept, cells = self._counted(slides)
                 background = background.plus(slides.rankings[kept], cells)
+                if follows:
+                    left_out = self._counted(slides, with_echoes=True)[0] & ~kept
+                    own_louder += int(np.count_nonzero(slides.rankings[left_out] >= event.ranking))
+        background = background.plus(np.full(own_louder, event.ranking), 0)
         model = self._models[event.detectors[0]] if lone else None
         rate = rate_of(event.ranking, event.transients, model, background)
         unpenalised = log_odds_of(event.ranking) + event.transients["penalty"].sum()
@@ -178,7 +191,7 @@ class Finder:
             observing=observing,
             ranking=event.ranking,
             shares=astro.source_shares(self.bank.mass1[row], self.bank.mass2[row], event.triggers),
-            finding=Finding(event.ranking, rate and rate.far, event.transients, sure),
+            finding=Finding(event.ranking, rate and rate.far, event.transients, sure, own_louder),
         )
         usual = astro.usual_rate(self.prior.covered, state.log_volume or 0.0)
         signals = float(astro.signal_rate(state.found, state.exposure, usual))
@@ -195,12 +208,13 @@ class Finder:
         loudest = slides.rankings[kept], slides.transients[kept]
         self.filed.append(Filed(name, slides.second, least, *loudest))
 
-    def _counted(self, slides: Slides) -> tuple[Array, int]:
+    def _counted(self, slides: Slides, with_echoes: bool = False) -> tuple[Array, int]:
         longest = LONGEST_SLIDE if len(slides.delays) > 1 else 0
         first = first_decided(slides.second) - longest
         usable = self._recent.masks(first, longest + STEP) & slides.network == slides.network
         for signal in self.state.signals:
-            usable[max(signal.first - first, 0) : max(signal.stop - first, 0)] = False
+            stop = signal.cell + REACH + 1 if with_echoes else signal.stop
+            usable[max(signal.first - first, 0) : max(stop - first, 0)] = False
         return slides.counted(usable)
 
     def _names(self, network: int) -> tuple[str, ...]:

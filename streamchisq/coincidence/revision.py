@@ -125,6 +125,8 @@ class Revision:
         (ranking,), (transients,) = _ranked_again(state, candidate.ifos, *events, counted)
         lone = state.models[candidate.ifos[0]] if len(candidate.observing) == 1 else None
         background = state.background(candidate.observing)
+        if finding.own_louder:
+            background = background.plus(np.full(finding.own_louder, ranking), 0)
         rate = rate_of(ranking, transients, lone, background, int(counted))
         support = log_odds_of(ranking) - (transients["score"] - transients["penalty"]).max()
         return dataclasses.replace(candidate, ranking=float(ranking)), rate, support

@@ -38,6 +38,8 @@ class Finding(NamedTuple):
     """A ``TRANSIENT`` for each trigger."""
     is_signal: bool
     """Whether it was kept out of the background and the noise model from the first."""
+    own_louder: int = 0
+    """Its own louder slides that no background holds, because it closely follows a signal."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

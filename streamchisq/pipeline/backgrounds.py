@@ -1,5 +1,7 @@
 """A whole run's noise models and backgrounds: for its own final rates, or lent to another run."""
 
+import logging
+from itertools import combinations
 from pathlib import Path
 
 from streamchisq.coincidence.revision import Revision
@@ -11,6 +13,8 @@ from streamchisq.store.candidates import read_candidates, revise_candidates
 from streamchisq.store.coincidence import StateWriter, read_kept, read_state
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
+
+log = logging.getLogger(__name__)
 
 
 def revise(store: StoreWriter, covered: float) -> None:
@@ -63,6 +67,10 @@ def _lent(job: Job, other: Path) -> State:
             f"--background {other} has no time in which just {' and '.join(ifos)} observed, so it "
             "gives no rates for them"
         )
+    subsets = (each for size in range(2, len(ifos)) for each in combinations(ifos, size))
+    if missing := [",".join(each) for each in subsets if not lent.background(each).cells]:
+        text = "%s has no background for %s, so times when just those observe will get no rates"
+        log.warning(text, other, " or ".join(missing))
     return lent
 
 

@@ -1,17 +1,21 @@
 """How far a search sees at each false-alarm rate, from the injections that it found."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.stats import rankdata
 
+from streamchisq.formats.messages import counted
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.bank import chirp_mass
 from streamchisq.model.clock import NS, merge_spans
 from streamchisq.model.errors import InputError
 from streamchisq.store.candidates import read_candidates
 from streamchisq.store.reader import StoreReader
+
+log = logging.getLogger(__name__)
 
 WINDOW_NS = NS // 5
 """A candidate may be this far from an injection's time at the Earth's centre, either way."""
@@ -57,7 +61,10 @@ def measure(store: StoreReader, injections: Array) -> Sensitivity:
     if not inside.any():
         raise InputError(f"no injection lies in the time that {store.folder} searched")
     injections = injections[inside]
-    found = [each.candidate for each in read_candidates(store) if each.candidate.far is not None]
+    listed = [each.candidate for each in read_candidates(store)]
+    found = [each for each in listed if each.far is not None]
+    if unrated := len(listed) - len(found):
+        log.warning("%s had no rate, and cannot count as found", counted(unrated, "candidate"))
     times, rates = (np.array([getattr(c, name) for c in found]) for name in ("end_time_ns", "far"))
     edges = (times.searchsorted(injections["end_time_ns"] + way * WINDOW_NS) for way in (-1, 1))
     fars = np.array([rates[a:b].min(initial=np.inf) for a, b in zip(*edges, strict=True)])

@@ -163,7 +163,7 @@ def _from_details(text: str) -> dict[str, Any]:
         "far_is_extrapolated": values["far_is_extrapolated"],
         "p_astro": values["p_astro"],
         "shares": values["shares"] and Shares(*values["shares"]),
-        "finding": Finding(first["ranking"], first["far"], transients, first["is_signal"]),
+        "finding": Finding(**first | {"transients": transients}),
     }
 
 

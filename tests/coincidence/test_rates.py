@@ -109,3 +109,17 @@ def test_a_glitch_that_meets_noise_is_judged_against_its_own_slides():
     h1, l1 = [noise(rng, 110), glitch], [noise(rng, 110), chance]
     (candidate,) = near(find([reports("H1", h1, (0, 110)), reports("L1", l1, (0, 110))]), 100.3)
     assert not candidate.far_is_bound
+
+
+def test_a_glitch_just_after_a_signal_is_still_judged_against_its_own_slides():
+    rng, finder = np.random.default_rng(7), new_finder(["H1", "L1"], series=gaussian_series())
+    extra = {"H1": [triggers([54.3], snr=9)], "L1": []}
+    streams = [
+        reports(ifo, [noise(rng, 70), signal(50.3, 30, ifo), *more], (0, 70))
+        for ifo, more in extra.items()
+    ]
+    found = feed(finder, in_turn(streams))
+    for candidates in found, revision(finder, found).candidates(1.0):
+        (glitch,) = near(candidates, 54.3, 0.1)
+        assert glitch.finding.own_louder > 10
+        assert glitch.far > 3e-4
