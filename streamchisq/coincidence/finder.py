@@ -122,7 +122,7 @@ class Finder:
         if is_new:
             self._learn(second, contents)
         self._penalise(first)
-        events, slides = self._slider.step(state.log_volume or 0.0)
+        events, slides = self._slider.step(state.log_volume or 0.0, [s.cell for s in state.signals])
         judged = [self._judge(event, slides) for event in events if self._is_new(event)]
         for each in self._unfiled if is_new else ():
             self._file(each)

@@ -57,10 +57,17 @@ def add_coincidences(
     order, places
         The detector in each place, and each detector's place or -1.
     """
+    _add_coincidences(chains, first, order, places, terms, sums)
+
+
+@step
+def _add_coincidences(
+    chains: Chains, first: int, order: Array, places: Array, terms: Terms, sums: Sums
+) -> None:
     triggers, links, group = chains.triggers, chains.links, sums.group
     for i in range(first, len(triggers)):
         lead = places[links[i].detector]
-        time = triggers[i].end_time_ns - sums.start * CELL_NS
+        time = links[i].end_time_ns - sums.start * CELL_NS
         if lead < 0 or (lead == 0 and time < 0):
             continue
         template = triggers[i].template_id
@@ -69,7 +76,7 @@ def add_coincidences(
             j = chains.latest[order[place], template] - chains.oldest
             stride, window = (place - lead) * CELL_NS, windows[order[lead], order[place]]
             while j >= 0:
-                apart = triggers[i].end_time_ns - triggers[j].end_time_ns
+                apart = links[i].end_time_ns - links[j].end_time_ns
                 slide = (apart + stride // 2) // stride
                 slid = time + lead * slide * CELL_NS
                 if slide >= len(sums.total) or slid >= VIEW * CELL_NS:
@@ -99,7 +106,7 @@ def _enter(
 @step
 def _extend(chains: Chains, order: Array, windows: Array, slide: int, group: Array) -> bool:
     """Add a trigger from a later place that coincides with all the others, if there is one."""
-    triggers, last = chains.triggers, len(order) - 1
+    triggers, links, last = chains.triggers, chains.links, len(order) - 1
     while group[last] < 0:
         last -= 1
     for place in range(last + 1, len(order)):
@@ -108,13 +115,13 @@ def _extend(chains: Chains, order: Array, windows: Array, slide: int, group: Arr
             fits = True
             for other in range(last + 1):
                 if group[other] >= 0:
-                    apart = triggers[group[other]].end_time_ns - triggers[j].end_time_ns
+                    apart = links[group[other]].end_time_ns - links[j].end_time_ns
                     apart -= (place - other) * slide * CELL_NS
                     fits &= abs(apart) <= windows[order[other], order[place]]
             if fits:
                 group[place] = j
                 return True
-            j -= chains.links[j].back
+            j -= links[j].back
     return False
 
 
@@ -126,15 +133,15 @@ def _rank(
     count, alone, together, volume, earliest, last = 0, 0.0, 0.0, 0.0, 2**63 - 1, -(2**63)
     for a in range(len(order)):
         if group[a] >= 0:
-            one, link = chains.triggers[group[a]], chains.links[group[a]]
-            time = one.end_time_ns + a * slide * CELL_NS
+            link = chains.links[group[a]]
+            time = link.end_time_ns + a * slide * CELL_NS
             count, earliest, last = count + 1, min(earliest, time), max(last, time)
-            cell = one.end_time_ns // CELL_NS - chains.first_cell
+            cell = link.end_time_ns // CELL_NS - chains.first_cell
             alone += link.odds - chains.transients[order[a], cell].penalty
             volume += 3 * link.reach
             for b in range(a):
                 if group[b] >= 0:
-                    apart = chains.triggers[group[b]].end_time_ns + b * slide * CELL_NS - time
+                    apart = chains.links[group[b]].end_time_ns + b * slide * CELL_NS - time
                     together += _agree(chains, terms, template, group[a], group[b], apart)
     # Of the n (n - 1) / 2 pairs, only n - 1 are independent.
     return alone + (2 * together + volume) / count, earliest, last
@@ -147,7 +154,7 @@ def _agree(chains: Chains, terms: Terms, template: int, i: int, j: int, apart_ns
         i, j, apart_ns = j, i, -apart_ns
     one, other, kind = chains.links[i], chains.links[j], terms.classes[template]
     delay = apart_ns / NS
-    turns = (chains.triggers[j].coa_phase - chains.triggers[i].coa_phase) / (2 * math.pi)
+    turns = (other.phase - one.phase) / (2 * math.pi)
     turns -= terms.agreement.mean_frequencies[kind] * delay
     ratio = (other.log_snr - other.reach - one.log_snr + one.reach) / RATIO_BIN + RATIO_BINS / 2
     density = terms.agreement.tables[

@@ -17,13 +17,17 @@ from streamchisq.runtime.kernels import kernel
 
 LINK = np.dtype(
     [
+        ("end_time_ns", "<i8"),
         ("detector", "<i4"),
         ("back", "<i4"),  # the distance to the previous trigger of the detector and template
         ("odds", "<f8"),  # from `log_odds`
         ("reach", "<f4"),  # from `log_reach`
         ("log_snr", "<f4"),
-    ]
+        ("phase", "<f4"),
+    ],
+    align=True,
 )
+"""All that a coincidence needs of a trigger, so that a step along a chain reads one place."""
 _FAR_BACK = 2**31 - 1
 _CELLS = MEMORY * STEP
 
@@ -139,6 +143,7 @@ def _chain(
         template, odds = triggers[i].template_id, links[i].odds
         links[i].back = min(serial + i - latest[template], _FAR_BACK)
         latest[template] = serial + i
+        links[i].end_time_ns, links[i].phase = triggers[i].end_time_ns, triggers[i].coa_phase
         cell = cells[triggers[i].end_time_ns // CELL_NS - first_cell]
         cell.total = log_sum(cell.total, odds)
         if odds > cell.best:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamchisq.coincidence.grid import CELL_NS, REACH, STEP, VIEW, first_decided
+from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH, STEP, VIEW, first_decided
 from streamchisq.coincidence.kernel import Chains, Terms, add_coincidences
 from streamchisq.coincidence.ranking.agreement import agreement, timing_classes
 from streamchisq.coincidence.ranking.single import log_signals
@@ -73,8 +73,13 @@ class Slider:
         )
         self._followed: dict[tuple[int, int], Followed] = {}
 
-    def step(self, log_volume: float) -> tuple[list[Event], list[Slides]]:
-        """Return the foreground, and the backgrounds: the network's, and each detector's own."""
+    def step(
+        self, log_volume: float, signals: Sequence[int] = ()
+    ) -> tuple[list[Event], list[Slides]]:
+        """Return the foreground, and the backgrounds: the network's, and each detector's own.
+
+        ``signals`` are cells that no background will count.
+        """
         start = first_decided(self.recent.second) - REACH
         masks = self.recent.masks(start, VIEW)
         network = int(np.bitwise_or.reduce(masks))
@@ -82,7 +87,7 @@ class Slider:
         alone = {number: self._alone(number, start, log_volume) for number in order.tolist()}
         backgrounds = [each for each, _ in alone.values()] if self.longest else []
         if len(order) > 1:
-            followed = self._follow(start)
+            followed = self._follow(start, signals)
             sums = self._coincide(order, start, log_volume, followed)
         else:
             sums = new_sums(start, log_volume, 1, len(order))
@@ -115,7 +120,7 @@ class Slider:
         )
         return slides, (start + peaks, triggers, odds)
 
-    def _follow(self, start: int) -> list[Followed]:
+    def _follow(self, start: int, signals: Sequence[int]) -> list[Followed]:
         """Bring up to date the loud clusters that any slide can bring into view."""
         recent, known = self.recent, self._followed
         place = start - self.longest - recent.first_cell
@@ -124,6 +129,8 @@ class Slider:
         loud = (cells["score"] >= LOUD_SCORE) & (odds >= LOUD_SCORE - 1) & (cells["is_peak"] > 0)
         for detector, at in np.argwhere(loud).tolist():
             key = detector, start - self.longest + at
+            if key[1] < start and any(abs(key[1] - cell) < AHEAD for cell in signals):
+                continue
             cluster = known.get(key)
             if cluster is None or cluster.score != cells["score"][detector, at]:
                 cluster = Followed(recent, *key, self.longest)

@@ -6,7 +6,6 @@ not depend on the template, so one scan of a window serves the whole bank.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamchisq.engine.interpolation import planar
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
@@ -15,7 +14,17 @@ from streamchisq.model.clock import NS
 from streamchisq.model.grid import BAND, BAND_BINS, BINS, FRAME_START
 from streamchisq.runtime.fftw import transform
 from streamchisq.runtime.kernels import kernel
-from streamchisq.runtime.lanes import LANES, largest, load, load_pairs, splat, store_pairs, total
+from streamchisq.runtime.lanes import (
+    LANES,
+    largest,
+    load,
+    load_pairs,
+    maximum,
+    splat,
+    store,
+    store_pairs,
+    total,
+)
 
 LEAST_SNR = 5.25
 """A window is scanned if it has a trigger this loud. A glitch could not explain fainter ones."""
@@ -57,19 +66,19 @@ def add_burst_snrs(triggers: Array, frame: Frame, work: Workspace) -> None:
     spectrum = planar(np.fft.fft(np.fft.ifft(real + 1j * imaginary) * _TAPER) * (weights > 0))
     floored = np.maximum(weights, _DEAF * weights.max()) * (weights > 0)
     scan_bursts(SHAPES, spectrum, floored, work, loudness)
-    loudest = sliding_window_view(np.sqrt(loudness), BEFORE + 1 + AFTER).max(axis=1)
     since_start = triggers["end_time_ns"] - frame.second * NS - round(FRAME_START * NS)
-    triggers["burst_snr"] = loudest[since_start * (SAMPLES // LANES) // NS - BEFORE]
+    triggers["burst_snr"] = np.sqrt(loudness[since_start * (SAMPLES // LANES) // NS])
 
 
 @kernel
 def scan_bursts(
     shapes: Array, spectrum: Array, weights: Array, work: Workspace, loudness: Array
 ) -> None:
-    """Raise ``loudness`` to the greatest |z|² of any shape, in each 16 samples of a frame.
+    """Set ``loudness`` to the greatest |z|² of any shape around each 16 samples of a frame.
 
     ``spectrum`` is ``[real or imaginary, bin]``, and z = Σ spectrum × h / √(Σ h² × weights).
     """
+    work.loudness[:] = 0
     for shape in range(len(shapes)):
         norm = splat(0)
         for k in range(0, BINS, LANES):
@@ -81,7 +90,13 @@ def scan_bursts(
         if sigmasq < 1e-6:
             continue
         transform(work.inverse, work.pairs_in, work.pairs_out, 0)
-        for tile in range(len(loudness)):
-            real, imaginary = load_pairs(work.pairs_out, 2 * LANES * tile)
-            peak = largest(real * real + imaginary * imaginary) / sigmasq
-            loudness[tile] = max(loudness[tile], peak)
+        scale = splat(1 / sigmasq)
+        for k in range(0, BINS, LANES):
+            real, imaginary = load_pairs(work.pairs_out, 2 * k)
+            power = (real * real + imaginary * imaginary) * scale
+            store(work.loudness, k, maximum(load(work.loudness, k), power))
+    for tile in range(len(loudness) - BEFORE - AFTER):
+        peak = splat(0)
+        for near in range(tile, tile + BEFORE + 1 + AFTER):
+            peak = maximum(peak, load(work.loudness, near * LANES))
+        loudness[tile + BEFORE] = largest(peak)
