@@ -17,8 +17,6 @@ USUAL_RATE = 4e-6
 The third observing run found about 70 in 200 days."""
 COUNTED_RANKING = 7.0
 """The run's own rate of signals is measured from the candidates over this."""
-LONE_SHARE = 0.35
-"""One detector surveys 2^(−3/2) of the volume that two do."""
 
 _HEAVIEST_STAR, _LIGHTEST_STAR, _HEAVIEST_PARTNER = 3.0, 1.0, 50.0
 _RATIOS = np.exp(np.arange(0.0025, 4, 0.005))
@@ -44,16 +42,11 @@ def p_astro(ranking: Floats | float, far: Floats | float, signals: Floats | floa
     return density / (density + far + 1e-300)
 
 
-def volume_share(candidate: Candidate) -> float:
-    """Return the share of the rate of signals that a candidate's detectors have."""
-    return LONE_SHARE if len(candidate.observing) == 1 else 1.0
-
-
 def rated(candidate: Candidate, rate: Rate | None, signals: float) -> Candidate:
     """Give a candidate its false-alarm rate, and its probability at a rate of signals."""
     if rate is None:
         return candidate
-    chance = p_astro(candidate.ranking, rate.estimate, signals * volume_share(candidate))
+    chance = p_astro(candidate.ranking, rate.estimate, signals)
     return dataclasses.replace(
         candidate,
         far=rate.far,

@@ -1,6 +1,7 @@
 """Reports in, candidates out, with no I/O and no clock."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -122,7 +123,7 @@ class Finder:
         if is_new:
             self._learn(second, contents)
         self._penalise(first)
-        events, slides = self._slider.step(state.log_volume or 0.0, [s.cell for s in state.signals])
+        events, slides = self._slider.step(state.log_volume, [s.cell for s in state.signals])
         judged = [self._judge(event, slides) for event in events if self._is_new(event)]
         for each in self._unfiled if is_new else ():
             self._file(each)
@@ -131,11 +132,14 @@ class Finder:
         return [candidate for candidate in judged if candidate]
 
     def _learn(self, second: int, contents: Second) -> None:
-        state, observing = self.state, np.bitwise_count(contents.observing)
-        state.exposure += float(np.array([0, astro.LONE_SHARE, 1])[np.minimum(observing, 2)].mean())
-        if state.log_volume is None and any(map(len, contents.triggers)):
-            reaches = (log_reach(each, self.prior) for each in contents.triggers if len(each))
-            state.log_volume = 3 * max(float(np.median(each)) for each in reaches)
+        state = self.state
+        for ifo, triggers in zip(self.ifos, contents.triggers, strict=True):
+            if len(triggers) and ifo not in state.log_volumes:
+                state.note_volume(ifo, 3 * float(np.median(log_reach(triggers, self.prior))))
+        for network, cells in Counter(contents.observing.tolist()).items():
+            state.exposure += (
+                state.volume_share(self._names(network)) * cells / STEP if network else 0
+            )
         if state.borrowed:
             return
         for model, triggers in zip(self._models, contents.triggers, strict=True):
@@ -193,9 +197,9 @@ class Finder:
             shares=astro.source_shares(self.bank.mass1[row], self.bank.mass2[row], event.triggers),
             finding=Finding(event.ranking, rate and rate.far, event.transients, sure, own_louder),
         )
-        usual = astro.usual_rate(self.prior.covered, state.log_volume or 0.0)
+        usual = astro.usual_rate(self.prior.covered, state.log_volume())
         signals = float(astro.signal_rate(state.found, state.exposure, usual))
-        candidate = astro.rated(candidate, rate, signals)
+        candidate = astro.rated(candidate, rate, signals * state.volume_share(observing))
         state.found += (candidate.p_astro or 0) * (event.ranking >= astro.COUNTED_RANKING)
         return candidate
 

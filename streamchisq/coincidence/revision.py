@@ -73,13 +73,16 @@ class Revision:
         """Return them with their final rankings, rates and probabilities."""
         rated = [(each, rate) for each, rate, _ in self._judged if rate]
         rankings = np.array([each.ranking for each, _ in rated])
-        fars = np.array([rate.estimate / astro.volume_share(each) for each, rate in rated])
-        usual = astro.usual_rate(covered, self.state.log_volume or 0.0)
+        fars = np.array([rate.estimate for _, rate in rated])
+        shares = np.array([self.state.volume_share(each.observing) for each, _ in rated])
+        usual = astro.usual_rate(covered, self.state.log_volume())
         counted, signals = rankings >= astro.COUNTED_RANKING, np.full(len(rated), usual)
         for _ in range(50):
-            chances = astro.p_astro(rankings, fars, signals) * counted
+            chances = astro.p_astro(rankings, fars, signals * shares) * counted
             signals = astro.signal_rate(chances.sum() - chances, self.state.exposure, usual)
-        return [astro.rated(*each, rate) for each, rate in zip(rated, signals, strict=True)]
+        return [
+            astro.rated(*each, rate) for each, rate in zip(rated, signals * shares, strict=True)
+        ]
 
     def to_lend(self, name: str) -> State:
         """Return the state that another run starts from, if it is to rank against this one.
@@ -87,8 +90,9 @@ class Revision:
         That run cannot follow the rate of glitches, so the background here does not either.
         """
         state = self.state if self.state.borrowed else self._without_signals(steady=True)
-        shared = {"backgrounds": state.backgrounds, "models": state.models}
-        return State(log_volume=state.log_volume, borrowed=name, **shared)  # type: ignore[arg-type]
+        return dataclasses.replace(
+            state, decided=0, signals=[], found=0.0, exposure=0.0, borrowed=name
+        )
 
     def _without_signals(self, steady: bool) -> State:
         live = self._live
@@ -138,7 +142,8 @@ class Revision:
         order = np.flatnonzero(np.array(fit, bool) & ~self._signals)
         order = order[np.argsort(fars[order], kind="stable")]
         allowed = FALSE_SHARE * (self._signals.sum() + 1 + np.arange(len(order)))
-        passed = np.flatnonzero(fars[order] * self.state.exposure <= allowed)
+        seconds = max((model.cells for model in self.state.models.values()), default=0) / STEP
+        passed = np.flatnonzero(fars[order] * seconds <= allowed)
         return order[: passed.max(initial=-1) + 1].tolist()
 
 

@@ -1,6 +1,6 @@
 """One step's events: the foreground's, and those of the time slides, clustered by one rule."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,17 +74,19 @@ class Slider:
         self._followed: dict[tuple[int, int], Followed] = {}
 
     def step(
-        self, log_volume: float, signals: Sequence[int] = ()
+        self, log_volume_of: Callable[[list[str]], float], signals: Sequence[int] = ()
     ) -> tuple[list[Event], list[Slides]]:
         """Return the foreground, and the backgrounds: the network's, and each detector's own.
 
-        ``signals`` are cells that no background will count.
+        ``log_volume_of`` is `State.log_volume`. No background will count the ``signals``.
         """
         start = first_decided(self.recent.second) - REACH
         masks = self.recent.masks(start, VIEW)
         network = int(np.bitwise_or.reduce(masks))
         order = np.array(detectors_in(network), np.int64)
-        alone = {number: self._alone(number, start, log_volume) for number in order.tolist()}
+        names = {number: self.ifos[number] for number in order.tolist()}
+        log_volume = log_volume_of(list(names.values()))
+        alone = {n: self._alone(n, start, log_volume_of([ifo])) for n, ifo in names.items()}
         backgrounds = [each for each, _ in alone.values()] if self.longest else []
         if len(order) > 1:
             followed = self._follow(start, signals)

@@ -1,5 +1,7 @@
 """What a finder has learnt, beyond what the last `MEMORY` seconds' reports tell."""
 
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from streamchisq.coincidence.background import Background, Rate, background_name
@@ -8,6 +10,9 @@ from streamchisq.coincidence.ranking.noise import NoiseModel
 from streamchisq.coincidence.signals import Signal
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
+
+LONE_SHARE = 0.35
+"""One detector surveys 2^(−3/2) of the volume that two do."""
 
 
 @dataclass
@@ -22,13 +27,12 @@ class State:
     """By `background_name`."""
     models: dict[str, NoiseModel] = field(default_factory=dict)
     """By detector."""
-    log_volume: float | None = None
-    """ln of the volume that the best detector first surveyed, over that in the reference noise.
-    Rankings are relative to it, so that they keep their scale in any noise."""
+    log_volumes: dict[str, float] = field(default_factory=dict)
+    """ln of the volume that each detector first surveyed, over that in the reference noise."""
     found: float = 0.0
     """The sum of the loud candidates' probabilities of being signals."""
     exposure: float = 0.0
-    """The seconds that they come from. A lone detector's count for less."""
+    """The seconds that they come from, each times its `volume_share`."""
     borrowed: str = ""
     """The run whose models and backgrounds these are, if another's. They then never change."""
 
@@ -36,6 +40,27 @@ class State:
     def needs_from_ns(self) -> int:
         """The time from which reports must be given again to carry on."""
         return max(deciding_second(self.decided) - MEMORY, 0) * NS
+
+    def log_volume(self, ifos: Iterable[str] | None = None) -> float:
+        """Return the greatest `log_volumes` of some detectors, by default of all.
+
+        Their rankings are relative to it, and so keep their scale in any noise.
+        """
+        known = self.log_volumes
+        return max(
+            (known[ifo] for ifo in (known if ifos is None else ifos) if ifo in known), default=0.0
+        )
+
+    def volume_share(self, ifos: Sequence[str]) -> float:
+        """Return the share of the best pair's signals that some detectors would find."""
+        lost = min(self.log_volume(ifos) - self.log_volume(), 0)
+        return math.exp(max(lost, -100)) * (LONE_SHARE if len(ifos) == 1 else 1)
+
+    def note_volume(self, ifo: str, log_volume: float) -> None:
+        """Take a detector's first volume."""
+        before = self.log_volume() if self.log_volumes else log_volume
+        self.log_volumes[ifo] = log_volume
+        self.exposure *= math.exp(before - self.log_volume())
 
     def background(self, ifos: tuple[str, ...]) -> Background:
         """Return the background of some observing detectors, which may be empty."""

@@ -23,7 +23,7 @@ from streamchisq.store.writer import StoreWriter
 
 RANKING_VERSION = 1
 """Of the key ``ranking`` in ``meta``, the noise models and the kept events."""
-_OWN = ("log_volume", "found", "exposure", "borrowed")
+_OWN = ("log_volumes", "found", "exposure", "borrowed")
 _OF_MODELS = ("cells", "seconds", "glitches", "recent")
 _PRUNING_SECONDS = 1024
 

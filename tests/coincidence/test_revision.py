@@ -108,3 +108,19 @@ def test_p_astro_is_calibrated_on_a_population_whose_rate_it_must_find():
         own = (chances >= low) & (chances < high)
         deviation = np.sqrt((chances[own] * (1 - chances[own])).sum())
         assert abs(real[own].sum() - chances[own].sum()) < 3 * deviation
+
+
+def test_a_poor_detector_that_starts_first_changes_nothing_for_the_others():
+    def found(with_poor):
+        rng = np.random.default_rng(0)
+        streams = [reports(i, [noise(rng, 150), signal(120.5, 7, i)], (40, 150)) for i in IFOS]
+        poor = noise(rng, 30)
+        poor["sigmasq"] /= 1e4
+        streams += [reports("K1", [poor], (0, 30))] * with_poor
+        finder = new_finder([stream[0].ifo for stream in streams])
+        final = revision(finder, feed(finder, in_turn(streams))).candidates(1)
+        return np.array([(c.ranking, c.far, c.p_astro) for c in final if c.observing == IFOS])
+
+    alone = found(False)
+    assert alone[:, 2].max() > 0.99
+    assert found(True) == pytest.approx(alone, rel=1e-3)
