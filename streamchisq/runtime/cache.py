@@ -1,6 +1,7 @@
 """The folder of things that can be made again: prepared banks, FFTW wisdom and kernels."""
 
 import contextlib
+import fcntl
 import hashlib
 import logging
 import os
@@ -49,6 +50,17 @@ def optional_caching(what: str) -> Iterator[None]:
         yield
     except OSError as error:
         log.warning("cannot cache %s: %s", what, error)
+
+
+@contextlib.contextmanager
+def taking_turns(name: str) -> Iterator[None]:
+    """Let one process at a time into the block, where the cache's folder can hold a lock."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context((cache_folder() / f"{name}.lock").open("a"))
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
 
 
 def prune(folder: Path, most_bytes: int) -> None:

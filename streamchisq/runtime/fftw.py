@@ -20,7 +20,7 @@ from numba.core import cgutils
 
 from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.grid import BINS
-from streamchisq.runtime.cache import cache_folder, cache_writer, optional_caching
+from streamchisq.runtime.cache import cache_folder, cache_writer, optional_caching, taking_turns
 from streamchisq.runtime.kernels import intrinsic
 from streamchisq.runtime.lanes import aligned_zeros, emit_pointer
 
@@ -42,6 +42,7 @@ def plans() -> tuple[Plan, Plan]:
 
 
 @functools.cache
+@taking_turns("fftw")  # plans are chosen by timing, and different ones round differently
 def _plans() -> tuple[Plan, Plan]:
     fftw = _library()
     path = cache_folder() / f"fftw-{binding.get_host_cpu_name()}.wisdom"

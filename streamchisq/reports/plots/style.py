@@ -57,7 +57,7 @@ def scatter_triggers(axes: Axes, x: Array, y: Array, vetoed: Array) -> None:
 
 def plain_log_ticks(axis: Axis) -> None:
     """Label a logarithmic axis, whose limits are set, with ordinary numbers."""
-    low, high = axis.get_view_interval()
+    low, high = sorted(axis.get_view_interval())
     steps: Sequence[float] = (1, 2, 5) if high < 3000 * low else (1,)
     axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7) if high < 12 * low else steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
