@@ -18,6 +18,7 @@ from streamchisq.coincidence.ranking.prior import Prior, moments, template_prior
 from streamchisq.coincidence.ranking.single import log_odds, tested_snr_squared
 from streamchisq.engine.bursts import LEAST_SNR, add_burst_snrs
 from streamchisq.engine.filterbank import FilterBank
+from streamchisq.engine.frames import newest_rows
 from streamchisq.engine.kernel import measure
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.engine.workspace import Frame
@@ -43,8 +44,7 @@ def sine_gaussian(frame: Frame, time: float, shares: Floats, edges: Floats) -> f
     centres = 2 * upper - lower + np.arange(15, 121, 15)[:, None]
     if centres.max() > 400:
         return 1.0
-    weights = frame.weights[(frame.second + 1) % len(frame.weights), :BAND_BINS]
-    real, imaginary = frame.frames[2 * frame.second % len(frame.frames), :, :BAND_BINS]
+    (real, imaginary), weights = (rows[..., :BAND_BINS] for rows in newest_rows(frame))
     strain = (real + 1j * imaginary) * np.exp(2j * np.pi * BAND * (time - FRAME_START))
     tiles = np.exp(-((10 * (BAND / centres - 1)) ** 2)) * (weights > 0)
     return float(np.mean(abs(tiles @ strain) ** 2 / (tiles**2 @ weights)) / 2)

@@ -22,11 +22,7 @@ log = logging.getLogger(__name__)
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     """Add the options for the bank, segments, gates and injections."""
     add = parser.add_argument_group("other input").add_argument
-    add(
-        "--bank",
-        type=Path,
-        help="the templates (default: a built-in bank)",
-    )
+    add("--bank", type=Path, help="the templates (default: a built-in bank)")
     for name, text in [
         ("--segments", "use only the strain in these segments"),
         ("--gating-file", "cut out these times: rows of time, half-width and taper"),

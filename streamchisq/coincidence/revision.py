@@ -102,7 +102,8 @@ class Revision:
             own = join([np.empty(0, TRANSIENT), *parts])
             clusters = model.clusters.with_more(own, model.cells / STEP, -1)
             state.models[ifo] = dataclasses.replace(model, clusters=clusters)
-        signals = sorted(Signal.of(c.end_time_ns // CELL_NS, c.triggers) for c, _ in self._removed)
+        removed = sorted((each for each, _ in self._removed), key=lambda each: each.end_time_ns)
+        signals = [Signal.of(each.end_time_ns // CELL_NS, each.triggers) for each in removed]
         firsts = np.array([signal.first for signal in signals], np.int64)
         stops = np.maximum.accumulate([-(2**62), *(signal.stop for signal in signals)])
         for ifos, (rankings, transients) in self._kept.items():
@@ -111,7 +112,7 @@ class Revision:
             again = _ranked_again(state, ifos, rankings[clear], transients[clear], True, steady)[0]
             lost = sum(
                 signal.stop - signal.first
-                for signal, (each, _) in zip(signals, sorted(self._removed, key=_time), strict=True)
+                for signal, each in zip(signals, removed, strict=True)
                 if set(ifos) <= set(each.observing)
             )
             shortest = max(min(live.models[ifo].cells for ifo in ifos), 1)
@@ -145,10 +146,6 @@ class Revision:
         seconds = max((model.cells for model in self.state.models.values()), default=0) / STEP
         passed = np.flatnonzero(fars[order] * seconds <= allowed)
         return order[: passed.max(initial=-1) + 1].tolist()
-
-
-def _time(found: tuple[Candidate, Finding]) -> int:
-    return found[0].end_time_ns
 
 
 def _ranked_again(

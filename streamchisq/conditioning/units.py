@@ -8,12 +8,12 @@ from streamchisq.conditioning.periodograms import kaiser, periodogram
 from streamchisq.conditioning.resample import Second
 from streamchisq.model.arrays import Floats
 from streamchisq.model.grid import BINS, RATE
+from streamchisq.model.spectrum import PYCBC_SCALE
 
 log = logging.getLogger(__name__)
 
 _SECONDS = 7
 _LEAST, _MOST = 1e-26, 1e-19  # per √Hz; the least noise of every detector, built or planned
-_PYCBC_SCALE = 2.0**69
 _FLAT = 3.0  # the most that the parts of a white spectrum differ in power
 _CONSTANT = 1e-4  # the resampler leaves less ripple than this
 _PART_BINS = 24  # in the lowest part; each further one reaches twice as high
@@ -49,7 +49,7 @@ class UnitsCheck:
                 " the templates do not fit it and SNR and χ² are wrong, so give the raw strain"
             )
         else:
-            likely = ", perhaps by PyCBC's 2**69" if _LEAST < asd / _PYCBC_SCALE < _MOST else ""
+            likely = ", perhaps by PyCBC's 2**69" if _LEAST < asd / PYCBC_SCALE < _MOST else ""
             cause = (
                 f"so it seems to be scaled{likely}; sigmasq, distances, injections and a fixed "
                 "spectrum all take it for unscaled and unwhitened strain"

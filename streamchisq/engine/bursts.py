@@ -7,6 +7,7 @@ not depend on the template, so one scan of a window serves the whole bank.
 
 import numpy as np
 
+from streamchisq.engine.frames import newest_rows
 from streamchisq.engine.interpolation import planar
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
@@ -61,8 +62,7 @@ def add_burst_snrs(triggers: Array, frame: Frame, work: Workspace) -> None:
     if not (triggers["snr"] >= LEAST_SNR).any():
         return
     loudness = np.zeros(BINS // LANES, np.float32)
-    weights = frame.weights[(frame.second + 1) % len(frame.weights)]
-    real, imaginary = frame.frames[2 * frame.second % len(frame.frames), :, :BINS]
+    (real, imaginary), weights = newest_rows(frame)
     spectrum = planar(np.fft.fft(np.fft.ifft(real + 1j * imaginary) * _TAPER) * (weights > 0))
     floored = np.maximum(weights, _DEAF * weights.max()) * (weights > 0)
     scan_bursts(SHAPES, spectrum, floored, work, loudness)

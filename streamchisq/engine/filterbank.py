@@ -138,7 +138,7 @@ class FilterBank:
     def snippets(self, frame: Frame, template_ids: Array, times_ns: Array, half: int) -> Snippets:
         """Return ``half`` samples on each side of ``times_ns[template, time]``, in the block."""
         filters, rows = self.filters, self._rows[template_ids]
-        references = filters.group_reference[filters.group_start.searchsorted(rows, "right") - 1]
+        references = filters.references_of(rows)
         shape, times = times_ns.shape, (times_ns - frame.second * NS) / NS
         found = Snippets(np.zeros((*shape, 2 * half + 1), np.complex64), np.zeros(shape))
         cut_snippets(filters, references, rows, frame, times, self.scratch[0][0], *found)

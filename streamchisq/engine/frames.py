@@ -15,11 +15,16 @@ _AROUND_BLOCK = round((BLOCK_START - FRAME_START - 0.125) * SAMPLES) + np.arange
 _NOISE_DEVIATIONS = 6.0
 
 
+def newest_rows(rings: History | Frame) -> tuple[Array, Array]:
+    """Return a window's newest spectrum, as ``[real or imaginary, bin]``, and its weights."""
+    frames, weights, second = rings.frames, rings.weights, rings.second
+    return frames[2 * second % len(frames), :, :BINS], weights[(second + 1) % len(weights)]
+
+
 def frame_of(history: History) -> Frame:
     """Describe the window that a history has reached."""
     second = history.second
-    weights = history.weights[(second + 1) % len(history.weights)]
-    newest = history.frames[2 * second % len(history.frames)]
+    newest, weights = newest_rows(history)
     return Frame(
         second,
         history.frames,

@@ -13,6 +13,7 @@ from streamchisq.formats.npy import map_npy
 from streamchisq.formats.opening import PathLike
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.errors import InputError
+from streamchisq.model.spectrum import PYCBC_SCALE
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,6 @@ FREQUENCY_NAMES = (
 MAX_VALUES = 1 << 24
 
 _FREQUENCY_KEYS = set(map(layout.key, FREQUENCY_NAMES))
-_PYCBC_SCALE = 2.0**69  # its searches multiply strain by this, to suit single precision
 _OF_A_SEARCH = re.compile(r"/[A-Z]\d/(psd|psds/\d+)")
 _SCALED = 1e-16  # a scaled PSD is over this, and any other far under
 
@@ -124,7 +124,7 @@ def _read(dataset: h5py.Dataset) -> Curve:
         raise InputError(f"{dataset.name} does not say its frequencies")
     scale = dataset.file.attrs.get("dynamic_range_factor")
     if scale is None and "delta_f" in attrs and _OF_A_SEARCH.fullmatch(dataset.name):
-        scale = _PYCBC_SCALE if values[values > 0].min(initial=1) > _SCALED else 1
+        scale = PYCBC_SCALE if values[values > 0].min(initial=1) > _SCALED else 1
     return _curve(frequencies, values / float(scale or 1) ** 2)
 
 

@@ -7,6 +7,9 @@ import numpy as np
 from streamchisq.model.arrays import Floats
 from streamchisq.model.errors import InputError
 
+PYCBC_SCALE = 2.0**69
+"""PyCBC's searches multiply strain by this, to suit single precision."""
+
 
 @dataclass(frozen=True)
 class Spectrum:

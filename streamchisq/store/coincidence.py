@@ -17,6 +17,7 @@ from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.store import codec, database, schema
+from streamchisq.store.meta import write_meta
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.selection import Selection
 from streamchisq.store.writer import StoreWriter
@@ -43,11 +44,19 @@ class StateWriter:
         }
         own = {name: getattr(state, name) for name in _OWN}
         with self._store.transaction():
-            self._put("coincidence", {"decided": state.decided, "signals": state.signals})
-            self._put("ranking", {"version": RANKING_VERSION, "models": models, **own})
+            write_meta(
+                self._store.connection,
+                "coincidence",
+                {"decided": state.decided, "signals": state.signals},
+            )
+            write_meta(
+                self._store.connection,
+                "ranking",
+                {"version": RANKING_VERSION, "models": models, **own},
+            )
             for ifo, model in state.models.items():
                 if self._is_new(f"{ifo} clusters", model.clusters):
-                    self._put(f"{ifo} clusters", _plain(model.clusters))
+                    write_meta(self._store.connection, f"{ifo} clusters", _plain(model.clusters))
             for name, background in state.backgrounds.items():
                 if self._is_new(name, background):
                     self._store.connection.execute(
@@ -61,10 +70,6 @@ class StateWriter:
     def _is_new(self, key: str, value: object) -> bool:
         last, self._written[key] = self._written.get(key), value
         return last is not value
-
-    def _put(self, key: str, value: object) -> None:
-        sql = "INSERT OR REPLACE INTO meta VALUES (?, ?)"
-        self._store.connection.execute(sql, [key, json.dumps(value)])
 
     def _keep(self, filed: Filed) -> None:
         connection, pairs = (

@@ -1,12 +1,12 @@
 """A few samples of each detector's strain, by which a later run is known to have the same."""
 
-import json
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from streamchisq.model.strain import StrainBlock, is_data
 from streamchisq.store import database, schema
+from streamchisq.store.meta import read_meta, write_meta
 from streamchisq.store.writer import StoreWriter
 
 _LENGTH = 64
@@ -41,14 +41,12 @@ class Excerpt(NamedTuple):
 
 def write_excerpt(store: StoreWriter, ifo: str, excerpt: Excerpt) -> None:
     """Keep a detector's excerpt, in place of any other."""
-    row = [f"{ifo} excerpt", json.dumps(excerpt)]
     with store.transaction():
-        store.connection.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", row)
+        write_meta(store.connection, f"{ifo} excerpt", excerpt)
 
 
 def read_excerpt(store: StoreWriter, ifo: str) -> Excerpt | None:
     """Return a detector's excerpt, if the store has one."""
     with database.decoding(store.folder / schema.DATABASE, "excerpt of strain"):
-        sql = "SELECT value FROM meta WHERE key = ?"
-        row = store.connection.execute(sql, [f"{ifo} excerpt"]).fetchone()
-        return Excerpt(*json.loads(row[0])) if row else None
+        values = read_meta(store.connection, f"{ifo} excerpt")
+        return None if values is None else Excerpt(*values)

@@ -1,6 +1,5 @@
 """The signals that a run added to its strain, as far as its sensitivity depends on them."""
 
-import json
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from streamchisq.model.arrays import Array
 from streamchisq.model.injection import Injection
 from streamchisq.store import database, schema
+from streamchisq.store.meta import read_meta, write_meta
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
 
@@ -23,12 +23,11 @@ def write_injections(store: StoreWriter, rows: Array) -> None:
     """Keep `injection_rows`, if there are any."""
     if len(rows):
         with store.transaction():
-            sql = "INSERT OR REPLACE INTO meta VALUES ('injections', ?)"
-            store.connection.execute(sql, [json.dumps(rows.tolist())])
+            write_meta(store.connection, "injections", rows.tolist())
 
 
 def read_injections(store: StoreReader) -> Array:
     """Undo `write_injections`."""
     with database.decoding(store.folder / schema.DATABASE, "injections"):
-        row = store.connection.execute("SELECT value FROM meta WHERE key = 'injections'").fetchone()
-        return np.array([tuple(each) for each in json.loads(row[0] if row else "[]")], _ROW)
+        rows = read_meta(store.connection, "injections", [])
+        return np.array([tuple(each) for each in rows], _ROW)

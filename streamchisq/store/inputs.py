@@ -1,10 +1,10 @@
 """Fingerprints of the lists that change a run's strain: segments, gates and injections."""
 
 import hashlib
-import json
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+
+from streamchisq.store.meta import read_meta, write_meta
 
 Inputs = Mapping[str, Sequence[Iterable[object]]]
 """Lists of rows of numbers and words, by a plural name such as ``H1 gates``."""
@@ -17,13 +17,13 @@ def write_inputs(connection: sqlite3.Connection, inputs: Inputs) -> None:
     channels = {name: _words(rows) for name, rows in inputs.items() if name.endswith(CHANNELS)}
     for key, value in ("inputs", _prints(inputs)), ("channels", channels):
         if value:
-            sql = "INSERT OR REPLACE INTO meta VALUES (?, ?)"
-            connection.execute(sql, [key, json.dumps(value)])
+            write_meta(connection, key, value)
 
 
 def read_inputs(connection: sqlite3.Connection) -> dict[str, tuple[int, str]]:
     """Return the length and the digest of each list that a store was made with."""
-    return {name: (count, digest) for name, (count, digest) in _meta(connection, "inputs").items()}
+    stored = read_meta(connection, "inputs", {})
+    return {name: (count, digest) for name, (count, digest) in stored.items()}
 
 
 def input_differences(connection: sqlite3.Connection, inputs: Inputs) -> dict[str, str]:
@@ -44,14 +44,9 @@ def input_differences(connection: sqlite3.Connection, inputs: Inputs) -> dict[st
 
 def differs_only_in_quality(connection: sqlite3.Connection, name: str, inputs: Inputs) -> bool:
     """Tell whether a list of channels has the strain and the state that the store's has."""
-    lists = _meta(connection, "channels").get(name), _words(inputs[name])
+    lists = read_meta(connection, "channels", {}).get(name), _words(inputs[name])
     old, new = ([row for row in rows or () if not row.startswith("dq")] for rows in lists)
     return old == new
-
-
-def _meta(connection: sqlite3.Connection, key: str) -> dict[str, Any]:
-    row = connection.execute("SELECT value FROM meta WHERE key = ?", [key]).fetchone()
-    return json.loads(row[0]) if row else {}
 
 
 def _words(rows: Iterable[Iterable[object]]) -> list[str]:

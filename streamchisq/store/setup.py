@@ -17,6 +17,7 @@ from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.waveform_options import OPTIONS
 from streamchisq.stats.ranking import RANKINGS
 from streamchisq.store.codec import pack_column, unpack_column
+from streamchisq.store.meta import read_meta, write_meta
 
 
 def write_setup(
@@ -24,7 +25,7 @@ def write_setup(
 ) -> None:
     """Fill a new store."""
     choose("ranking", settings.ranking, RANKINGS)  # or only a reader would find the mistake
-    connection.execute("INSERT INTO meta VALUES ('settings', ?)", [json.dumps(_plain(settings))])
+    write_meta(connection, "settings", _plain(settings))
     for name, values in _columns(bank).items():
         connection.execute("INSERT INTO bank VALUES (?, ?, ?)", [name, *pack_column(values)])
     for ifo, spectrum in spectra.items():
@@ -44,8 +45,7 @@ def read_bank(connection: sqlite3.Connection) -> Bank:
 
 def read_settings(connection: sqlite3.Connection) -> dict[str, Any]:
     """Return the stored settings, with the default for each that is missing."""
-    (text,) = connection.execute("SELECT value FROM meta WHERE key = 'settings'").fetchone()
-    return _plain(Settings()) | json.loads(text)
+    return _plain(Settings()) | read_meta(connection, "settings")
 
 
 def read_fixed_spectra(connection: sqlite3.Connection) -> dict[str, Spectrum]:

@@ -87,7 +87,11 @@ class Filters(NamedTuple):
 
     def reference_of(self, row: int) -> int:
         """Return the number of a row's reference."""
-        return int(self.group_reference[np.searchsorted(self.group_start, row, "right") - 1])
+        return int(self.references_of(np.array(row)))
+
+    def references_of(self, rows: Array) -> Array:
+        """Do as `reference_of` does, for many rows."""
+        return self.group_reference[np.searchsorted(self.group_start, rows, "right") - 1]
 
     def rows_of(self, template_ids: Array) -> Array:
         """Find templates' rows, with -1 for those that were skipped."""

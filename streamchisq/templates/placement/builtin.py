@@ -16,12 +16,5 @@ def built_in_banks() -> list[Bank]:
     Each begins with the one before it, so that a ``template_id`` keeps its meaning.
     """
     parts = [read_bank(Path(__file__).with_name(name)) for name in _PARTS]
-    return [
-        Bank(
-            *(
-                np.concatenate([getattr(part, name) for part in parts[:count]])
-                for name in PARAMETERS
-            )
-        )
-        for count in range(1, len(parts) + 1)
-    ]
+    rows = np.hstack([[getattr(part, name) for name in PARAMETERS] for part in parts])
+    return [Bank(*rows[:, :stop]) for stop in np.cumsum([len(part) for part in parts])]
