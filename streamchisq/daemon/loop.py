@@ -102,7 +102,7 @@ class Daemon:
             self.status.busy += time.monotonic() - start
             status_log.update(time.monotonic())
             if not worked:
-                pipeline.candidates.commands.poll()
+                pipeline.candidates.alerter.poll()
                 self._wake.wait(_NAP)
         status_log.write(time.monotonic())
 

@@ -69,7 +69,7 @@ class DetectorSearch:
         """End the stream, and yield the rest."""
         return self._reports(self.conditioner.finish())
 
-    def measure(self, template_id: int, time_ns: int) -> Measurement | None:
+    def measure(self, template_id: int, time_ns: int, f_final: float = 0.0) -> Measurement | None:
         """Measure a template at any recent time, or return None if there is no strain for it."""
         with self._lookback.window((time_ns - round(BLOCK_START * NS)) // NS) as frame:
             found = frame and self.bank.measure(frame, template_id, time_ns)

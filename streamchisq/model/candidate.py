@@ -65,6 +65,10 @@ class Candidate:
     shares: Shares | None = None
     finding: Finding | None = None
     """None if an earlier ranking found it."""
+    f_final: float = 0.0
+    """For an early warning, the frequency in Hz at which its template is cut; otherwise 0."""
+    source_ns: int | None = None
+    """The end time of the first early warning of its source, if it had or is one."""
 
     @property
     def far_at_finding(self) -> float | None:

@@ -32,6 +32,11 @@ def coinc_file_at(end_time_ns: int) -> str:
     return f"candidates/{format_gps(end_time_ns, 3)}/coinc.xml"
 
 
+def coinc_file_of(candidate: Candidate) -> str:
+    """Return the path within ``OUT`` for a candidate's ``coinc.xml``. No other has the same."""
+    return coinc_file_at(candidate.end_time_ns)
+
+
 def add_candidate(
     store: StoreWriter, stored: Stored, bands: Mapping[str, Bands], command_due: bool = False
 ) -> None:
