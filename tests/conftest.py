@@ -9,6 +9,8 @@ DATA = ROOT.parent / "shared" / "data"
 
 # Keep compiled kernels between runs, and out of the user's own cache.
 os.environ["STREAMCHISQ_CACHE"] = str(ROOT / ".pytest_cache" / "streamchisq")
+# No test may ask the real GWOSC for an event: nothing listens on port 0.
+os.environ["GWOSC_SERVER_URL"] = "http://127.0.0.1:0"
 
 settings.register_profile(
     "seeded",

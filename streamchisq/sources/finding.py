@@ -1,8 +1,9 @@
-"""Turn files, folders, patterns and caches into the tracks that they hold."""
+"""Turn files, folders, patterns, caches and events' names into the tracks that they hold."""
 
 import glob
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from streamchisq.formats.series import Hints, NoStrainError, Track
 from streamchisq.formats.strain import hdf5_reader, samples
 from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
+from streamchisq.sources.open_data import event_strain, is_event_name
+from streamchisq.sources.segments import overlaps
 
 _SELF_DESCRIBED = {".gwf", ".hdf5", ".hdf", ".h5"}
 _BARE = {".txt", ".dat", ".csv", ".npy"}
@@ -24,6 +27,9 @@ def find_tracks(
     """Yield each file once, with its tracks. Caches' entries outside ``span`` stay unopened."""
     seen = set()
     for given in paths:
+        if isinstance(given, str) and is_event_name(given) and not os.path.lexists(given):
+            yield from _event_tracks(given, hints, span)
+            continue
         found = False
         for path, optional in chain.from_iterable(_files(m, span) for m in _matches(given)):
             tracks = [] if path.resolve() in seen else file_tracks(path, hints, optional)
@@ -44,6 +50,16 @@ def file_tracks(path: PathLike, hints: Hints, optional: bool = False) -> list[Tr
             if optional:
                 return []
             raise
+
+
+def _event_tracks(name: str, hints: Hints, span: Span | None) -> Iterator[tuple[Path, list[Track]]]:
+    def cut(track: Track) -> Track:
+        spans = (part for each in track.spans for part in overlaps(each, [event.span]))
+        return track if span else replace(track, spans=tuple(spans))
+
+    event = event_strain(name, span)
+    for path in event.paths:
+        yield path, [cut(track) for track in file_tracks(path, hints)]
 
 
 def _tracks(path: PathLike, hints: Hints) -> list[Track]:
