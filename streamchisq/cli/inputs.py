@@ -31,16 +31,20 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add("--inject", metavar="FILE", type=Path, help="add these signals, and say which were found")
 
 
-def read_job(args: argparse.Namespace, ifos: Sequence[str], out: Path) -> Job:
+def read_job(
+    args: argparse.Namespace, ifos: Sequence[str], out: Path, bank: Bank | None = None
+) -> Job:
     """Read the settings, and every file that the options name, for a search of ``ifos``."""
     from streamchisq.formats.gates import read_gates
     from streamchisq.pipeline.job import Job
     from streamchisq.store.taking_up import bank_to_carry_on
 
     settings = options.read_settings(args)
+    if bank is None:
+        bank = chosen_bank(args.bank, out, getattr(args, "background", None))
     return Job(
         out=out,
-        bank=bank_to_carry_on(out, chosen_bank(args.bank, out, getattr(args, "background", None))),
+        bank=bank_to_carry_on(out, bank),
         settings=settings,
         ifos=ifos,
         spectra=options.read_spectra(args, ifos),

@@ -15,6 +15,7 @@ from streamchisq.model.clock import NS
 if TYPE_CHECKING:
     from streamchisq.pipeline.job import Job
     from streamchisq.pipeline.pipeline import Listener
+    from streamchisq.sources.files import StrainFiles
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add = parser.add_argument
-    text = "files, folders, patterns or LAL caches; or - for raw samples on standard input"
+    text = "files, folders, patterns, LAL caches or an event's name; or - for standard input"
     add("strain", metavar="STRAIN", nargs="*", help=text)
     add(
         "-o",
@@ -60,14 +61,19 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _search_files(args: argparse.Namespace) -> None:
+    files = options.open_files(args, args.strain)
+    start = min(files.spans(ifo)[0].start_ns for ifo in files.ifos) // NS
+    out = args.output or Path(f"streamchisq-{''.join(files.ifos)}-{start}")
+    job = search_files(args, inputs.read_job(args, files.ifos, out), files)
+    _print_summary(job, args.jsonl)
+
+
+def search_files(args: argparse.Namespace, job: Job, files: StrainFiles) -> Job:
+    """Search strain that is open. Return the job with the detectors and channels that it had."""
     from streamchisq.offline.replay import replay
     from streamchisq.sources.file_quality import judged_blocks
     from streamchisq.sources.silence import with_zeros_as_data
 
-    files = options.open_files(args, args.strain)
-    start = min(files.spans(ifo)[0].start_ns for ifo in files.ifos) // NS
-    out = args.output or Path(f"streamchisq-{''.join(files.ifos)}-{start}")
-    job = inputs.read_job(args, files.ifos, out)
     channels = quality.read_channels(args, dict.fromkeys(files.ifos, ""), files=True)
     files = files.within(job.segments)
     checked = {ifo: channels[ifo] for ifo in files.ifos if channels[ifo].checks}
@@ -82,7 +88,7 @@ def _search_files(args: argparse.Namespace) -> None:
     except KeyboardInterrupt:
         log.info("stopped; the same command carries on from here")
         raise
-    _print_summary(job, args.jsonl)
+    return job
 
 
 def _borrow_background(job: Job, other: Path | None) -> None:

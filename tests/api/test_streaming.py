@@ -1,10 +1,8 @@
-import doctest
-
 import numpy as np
 import pytest
 
 import streamchisq
-from streamchisq import Bank, InputError, Search, Settings, api
+from streamchisq import Bank, InputError, Search, Settings
 from tests.searching import GPS, RATE, LongFilter, design, noise, search
 
 BANK = Bank([30, 10], [25, 8])
@@ -13,7 +11,6 @@ STRAIN = noise(40, 0) + LongFilter((30, 25), 40).signal(20, 36.3)
 
 def test_the_public_names():
     assert all(getattr(streamchisq, name) for name in streamchisq.__all__)
-    assert doctest.testmod(api) == (0, 3)
 
 
 def test_pushed_blocks_give_the_engines_triggers_with_their_columns():

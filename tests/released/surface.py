@@ -33,7 +33,7 @@ def facts(name, thing):
         for member in vars(thing):
             if member[0] != "_":
                 yield from facts(f"{name}.{member}", getattr(thing, member))
-    elif inspect.isroutine(thing):
+    elif inspect.isroutine(thing) and callable(thing):  # a cached property is not
         yield from arguments(name, thing)
 
 

@@ -1,4 +1,4 @@
-"""The search from Python: push strain in, get triggers out."""
+"""The streaming search of one detector: push strain in, get triggers out."""
 
 import logging
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamchisq.api.arguments import check_kind, own_clock, plain, real_samples
 from streamchisq.conditioning.noise_free import is_noise_free, without_zeros
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
@@ -65,15 +66,10 @@ class Search:
         settings: Settings | None = None,
         threads: int | None = None,
     ) -> None:
-        for name, value, kind in [
-            ("bank", bank, Bank),
-            ("psd", psd, Spectrum),
-            ("settings", settings, Settings),
-        ]:
-            if not isinstance(value, kind) and (value is not None or kind is Bank):
-                given = type(value).__name__
-                raise InputError(f"{name} must be a streamchisq.{kind.__name__}, not a {given}")
-        self._bank, self._ifo, self._rate = bank, ifo, checked_rate(_plain(rate, "Hz"))
+        check_kind("bank", bank, Bank)
+        check_kind("psd", psd, Spectrum, optional=True)
+        check_kind("settings", settings, Settings, optional=True)
+        self._bank, self._ifo, self._rate = bank, ifo, checked_rate(plain(rate, "Hz"))
         self._next, self._warned = self._sample_at(start), False
         self._psd = psd
         self._noise_free: bool | None = None  # None until the first data shows it
@@ -87,16 +83,10 @@ class Search:
         values and runs of zeros, unless there is a fixed ``psd`` and the strain has no noise.
         The result is a structured array with the trigger columns.
         """
-        samples = np.ma.asarray(strain)
-        if samples.ndim != 1 or samples.dtype.kind not in "fiu":
-            raise InputError(
-                f"strain must be one row of real numbers, not {samples.dtype}{samples.shape}"
-            )
+        samples = real_samples(strain)
         first = self._next if start is None else self._sample_at(start)
         self._compare_clocks(strain, first)
-        block = StrainBlock(
-            self._ifo, first, self._rate, np.asarray(samples.astype(float).filled(np.nan))
-        )
+        block = StrainBlock(self._ifo, first, self._rate, np.array(samples, float))
         triggers = self._rows(self._running().push(self._with_zeros_as_data(block)))
         self._next = block.end
         return triggers
@@ -126,14 +116,13 @@ class Search:
         return block
 
     def _sample_at(self, time: float | str) -> int:
-        return ns_to_sample(parse_gps(_plain(time, "s")), self._rate)
+        return ns_to_sample(parse_gps(plain(time, "s")), self._rate)
 
     def _compare_clocks(self, series: Any, first: int) -> None:
         """Warn once if a series of gwpy's or PyCBC's has a GPS time or a rate that is not ours."""
-        start = getattr(series, "t0", getattr(series, "start_time", None))
-        if self._warned or start is None or not hasattr(series, "sample_rate"):
+        if self._warned or (clock := own_clock(series)) is None:
             return
-        start, rate = float(_plain(start, "s")), float(_plain(series.sample_rate, "Hz"))
+        start, rate = map(float, clock)
         apart = start > _UNSET and abs(start * self._rate - first) > 1
         if apart or (rate >= MIN_RATE and round(rate) != self._rate):
             self._warned = True
@@ -160,8 +149,3 @@ class Search:
         for name, values in columns.items():
             rows[name] = values
         return rows
-
-
-def _plain(value: Any, unit: str) -> Any:
-    """Take the number out of an astropy quantity."""
-    return value.to_value(unit) if hasattr(value, "to_value") and hasattr(value, "unit") else value

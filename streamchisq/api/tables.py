@@ -1,0 +1,79 @@
+"""Triggers and candidates as structured arrays.
+
+Both are parsed from the commands' own CSV, so they have the same columns and the same values.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from streamchisq.formats.triggers import text
+from streamchisq.model.arrays import Array
+from streamchisq.model.bank import Bank
+from streamchisq.model.clock import parse_gps
+from streamchisq.reports import candidate_text
+from streamchisq.store.candidates import read_candidates
+from streamchisq.store.reader import StoreReader
+
+_KINDS = {
+    **dict.fromkeys(["ifo", "ifos", "observing", "coinc_file"], str),
+    **dict.fromkeys(["template_id", "chisq_dof"], int),
+    **dict.fromkeys(["vetoed", "bad_quality", "far_is_bound", "far_is_extrapolated"], bool),
+}
+"""Any other column holds floats, or text if it turns out to have some."""
+_ROWS_AT_ONCE = 1 << 14
+
+
+def trigger_table(store: StoreReader, chunks: Iterable[Array]) -> Array:
+    """Return rows of a store with the columns of ``streamchisq triggers``."""
+    kinds = {name: _KINDS.get(name, float) for name in text.COLUMNS}
+    dtype = np.dtype(list((kinds | {"ifo": store.no_rows().dtype["ifo"]}).items()))
+    parts = [
+        _parsed_triggers(rows[start : start + _ROWS_AT_ONCE], store.bank, dtype)
+        for rows in chunks
+        for start in range(0, len(rows), _ROWS_AT_ONCE)
+    ]
+    return np.concatenate([np.empty(0, [*dtype.descr, ("end_time_ns", np.int64)]), *parts])
+
+
+def candidate_table(store: StoreReader, max_far: float | None) -> Array:
+    """Return a store's candidates with the columns of ``streamchisq candidates``."""
+    header, line = candidate_text.FORMATS["csv"]
+    lines = (line(stored, store.bank) for stored in read_candidates(store, max_far=max_far))
+    names, *rows = csv.reader([header, *lines])
+    cells = {name: [row[place] for row in rows] for place, name in enumerate(names)}
+    exact = {
+        f"{name}_ns": np.array([parse_gps(cell or 0) for cell in cells[name]], np.int64)
+        for name in names
+        if name.endswith("_time")
+    }
+    return _table({name: _column(name, cells[name]) for name in names} | exact)
+
+
+def _parsed_triggers(rows: Array, bank: Bank, dtype: np.dtype) -> Array:
+    lines = re.sub(r",(?=[,\n])", ",nan", text.csv_lines(rows, bank))
+    parsed = np.loadtxt(io.StringIO(lines), dtype, delimiter=",", quotechar='"', ndmin=1)
+    columns = {name: parsed[name] for name in text.COLUMNS}
+    return _table(columns | {"end_time_ns": rows["end_time_ns"]})
+
+
+def _column(name: str, cells: Sequence[str]) -> Array:
+    kind = _KINDS.get(name, float)
+    if kind in (int, bool):
+        return np.array([int(cell) for cell in cells], kind)
+    if kind is float:
+        try:
+            return np.array([cell or "nan" for cell in cells], float)
+        except ValueError:
+            pass
+    return np.array(cells, str)
+
+
+def _table(columns: dict[str, Array]) -> Array:
+    table = np.empty(len(columns["end_time"]), [(k, each.dtype) for k, each in columns.items()])
+    for name, values in columns.items():
+        table[name] = values
+    return table
