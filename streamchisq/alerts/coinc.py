@@ -1,21 +1,18 @@
-"""A candidate as the ``coinc.xml`` that GraceDB and BAYESTAR read."""
+"""An event as the ``coinc.xml`` that GraceDB and BAYESTAR read."""
 
-from collections.abc import Mapping
+import cmath
+import functools
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import lal
 import numpy as np
 from igwn_ligolw import ligolw, lsctables
 
+from streamchisq.alerts.event import SERIES_RATE, Event, Single
 from streamchisq.formats.atomic import atomic_path
-from streamchisq.formats.ligolw.writer import PROGRAM, blank_row, sngl_columns
-from streamchisq.model.arrays import Complexes
-from streamchisq.model.bank import Bank
-from streamchisq.model.candidate import Candidate
-from streamchisq.model.clock import NS
-from streamchisq.model.grid import BIN_WIDTH, BINS, F_HIGH
-from streamchisq.model.rows import with_ifo
+from streamchisq.formats.ligolw.writer import PROGRAM, blank_row
+from streamchisq.model.clock import NS, format_gps
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.version import VERSION
 
@@ -24,108 +21,114 @@ try:
 except ImportError:  # before LALSuite 8
     from lal import series as lal_series
 
-SERIES_RATE = BINS * BIN_WIDTH
 PSD_STEP = 0.25
+_KINDS = (
+    lsctables.ProcessTable,
+    lsctables.ProcessParamsTable,
+    lsctables.SnglInspiralTable,
+    lsctables.CoincDefTable,
+    lsctables.CoincTable,
+    lsctables.CoincMapTable,
+    lsctables.CoincInspiralTable,
+    lsctables.TimeSlideTable,
+)
 _DEFINITION = {
     "search": "inspiral",
     "search_coinc_type": 0,
     "description": "sngl_inspiral<-->sngl_inspiral coincidences",
 }
-_OF_TEMPLATE = ("mass1", "mass2", "mtotal", "eta", "mchirp", "spin1z", "spin2z", "Gamma0")
 
 
-class Series(NamedTuple):
-    """An odd number of complex SNRs, at `SERIES_RATE`."""
+class CoincWriter:
+    """Writes events. It makes its tables beforehand, since that takes longer than all the rest."""
 
-    middle_ns: int
-    values: Complexes
+    def __init__(self) -> None:
+        self._tables = {kind: kind.new() for kind in _KINDS}
 
-
-def write_coinc(
-    path: Path,
-    candidate: Candidate,
-    bank: Bank,
-    spectra: Mapping[str, Spectrum],
-    series: Mapping[str, Series],
-    program: str = PROGRAM,
-) -> None:
-    """Write a candidate. A detector with a series but no trigger gets a row with no SNR.
-
-    BAYESTAR wants a series for every detector or for none, so all are left out if a detector
-    with a trigger lacks one.
-    """
-    series = series if set(series) >= set(candidate.ifos) else {}
-    singles = _singles(candidate, bank, series)
-    document = ligolw.Document()
-    root = document.appendChild(ligolw.LIGO_LW())
-    options = {"reference_psd": path.name}  # where BAYESTAR looks, unless it is told
-    process = document.register_process(program, options, version=VERSION, comment=PROGRAM)
-    process.ifos = ",".join(candidate.observing)
-    _add_tables(root, candidate, singles, process.process_id)
-    for number, ifo in enumerate(singles if series else ()):
-        element = root.appendChild(_series_element(series[ifo]))
-        element.appendChild(ligolw.Param.from_pyvalue("event_id", number))
-    psds = {ifo: _frequency_series(spectra[ifo]) for ifo in singles if ifo in spectra}
-    lal_series.make_psd_xmldoc(psds, root)
-    with atomic_path(path) as draft, draft.open("w", encoding="utf-8") as file:
-        document.write(file)
-
-
-def _singles(
-    candidate: Candidate, bank: Bank, series: Mapping[str, Series]
-) -> dict[str, dict[str, Any]]:
-    singles = {}
-    for number, ifo in enumerate(candidate.ifos):
-        columns = sngl_columns(with_ifo(ifo, candidate.triggers[number : number + 1]), bank)
-        singles[ifo] = {name: values.item() for name, values in columns.items()}
-    template = {name: singles[candidate.ifos[0]][name] for name in _OF_TEMPLATE}
-    for ifo in series.keys() - singles.keys():
-        unmeasured = dict.fromkeys(["snr", "coa_phase", "chisq", "chisq_dof", "eff_distance"])
-        singles[ifo] = {"ifo": ifo, **template, **unmeasured, **_end(series[ifo].middle_ns)}
-    return dict(sorted(singles.items()))
+    def write(self, path: Path, event: Event) -> None:
+        """Write an event, and make its folder if need be."""
+        document = ligolw.Document()
+        root = document.appendChild(ligolw.LIGO_LW())
+        for table in self._tables.values():
+            root.appendChild(table).clear()
+        options = {"reference_psd": path.name}  # where BAYESTAR looks, unless it is told
+        if event.source_ns is not None:
+            options["source_time"] = format_gps(event.source_ns)
+        process = document.register_process(
+            event.program, options, version=VERSION, comment=PROGRAM
+        )
+        process.ifos = ",".join(event.singles)
+        for kind, rows in _rows(event).items():
+            table = self._tables[kind]
+            blank = blank_row(table, process.process_id)
+            table.extend(table.RowType(**blank | row) for row in rows)
+        for number, single in enumerate(event.singles.values()):
+            if single.series is not None:
+                element = root.appendChild(_series_element(single))
+                element.appendChild(ligolw.Param.from_pyvalue("event_id", number))
+        psds = {ifo: _frequency_series(spectrum) for ifo, spectrum in event.spectra.items()}
+        lal_series.make_psd_xmldoc(psds, root)
+        for array in root.childNodes[-1].getElementsByTagName(ligolw.Array.tagName):
+            _write_quickly(array)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_path(path) as draft, draft.open("w", encoding="utf-8") as file:
+            document.write(file)
 
 
-def _add_tables(
-    root: Any, candidate: Candidate, singles: Mapping[str, dict[str, Any]], process_id: int
-) -> None:
-    def add(kind: Any, *rows: Mapping[str, object]) -> None:
-        table = root.appendChild(kind.new())
-        blank = blank_row(table, process_id)
-        table.extend(table.RowType(**{**blank, **row}) for row in rows)
-
-    numbered = list(enumerate(singles.values()))
-    shared = {"search": PROGRAM, "f_final": singles[candidate.ifos[0]]["f_final"] or F_HIGH}
-    event = {"instruments": ",".join(singles), "nevents": len(singles)}
+def _rows(event: Event) -> dict[type, list[dict[str, Any]]]:
+    numbered, ifos = list(enumerate(event.singles)), ",".join(event.singles)
+    coinc = {"instruments": ifos, "nevents": len(numbered), "likelihood": event.ranking}
     inspiral = {
-        "ifos": ",".join(candidate.ifos),
-        **_end(candidate.end_time_ns),
-        "mass": numbered[0][1]["mtotal"],
-        "mchirp": numbered[0][1]["mchirp"],
-        "minimum_duration": float(candidate.triggers["template_duration"].min()),
-        "snr": candidate.network_snr,
-        "false_alarm_rate": candidate.far,
-        "combined_far": candidate.far,
+        "ifos": ifos,
+        **_end(event.end_time_ns),
+        "mass": event.template["mtotal"],
+        "mchirp": event.template["mchirp"],
+        "minimum_duration": event.template["template_duration"],
+        "snr": event.snr,
+        "combined_far": event.far,  # false_alarm_rate stays 0: readers take it for a probability
     }
-    add(lsctables.SnglInspiralTable, *({**row, **shared, "event_id": n} for n, row in numbered))
-    add(lsctables.CoincDefTable, _DEFINITION)
-    add(lsctables.CoincTable, {**event, "likelihood": candidate.ranking})
-    links = ({"table_name": "sngl_inspiral", "event_id": n} for n, _ in numbered)
-    add(lsctables.CoincMapTable, *links)
-    add(lsctables.CoincInspiralTable, inspiral)
-    add(lsctables.TimeSlideTable, *({"instrument": ifo} for ifo in singles))
+    return {
+        lsctables.SnglInspiralTable: [_sngl(event, ifo) | {"event_id": n} for n, ifo in numbered],
+        lsctables.CoincDefTable: [_DEFINITION],
+        lsctables.CoincTable: [coinc],
+        lsctables.CoincMapTable: [
+            {"table_name": "sngl_inspiral", "event_id": n} for n, _ in numbered
+        ],
+        lsctables.CoincInspiralTable: [inspiral],
+        lsctables.TimeSlideTable: [{"instrument": ifo} for ifo in event.singles],
+    }
+
+
+def _sngl(event: Event, ifo: str) -> dict[str, Any]:
+    single = event.singles[ifo]
+    return {
+        **event.template,
+        **_end(single.time_ns),
+        "ifo": ifo,
+        "search": PROGRAM,
+        "channel": event.channels.get(ifo, "").removeprefix(f"{ifo}:"),
+        "snr": abs(single.z),
+        "coa_phase": cmath.phase(single.z),
+        "chisq": single.chisq,
+        "chisq_dof": single.chisq_dof,
+        "sigmasq": single.sigmasq,
+        "eff_distance": single.sigmasq**0.5 / abs(single.z) if single.z else 0.0,
+    }
 
 
 def _end(time_ns: int) -> dict[str, int]:
     return {"end_time": time_ns // NS, "end_time_ns": time_ns % NS}
 
 
-def _series_element(series: Series) -> Any:
-    count = len(series.values)
-    start = lal.LIGOTimeGPS(*divmod(series.middle_ns - round(count // 2 * NS / SERIES_RATE), NS))
-    snr = lal.CreateCOMPLEX8TimeSeries(
-        "snr", start, 0, 1 / SERIES_RATE, lal.DimensionlessUnit, count
+def _series_element(single: Single) -> Any:
+    values = np.asarray(single.series, np.complex64)
+    start = lal.LIGOTimeGPS(
+        *divmod(single.time_ns - round(len(values) // 2 * NS / single.rate), NS)
     )
-    snr.data.data = series.values.astype(np.complex64)
+    snr = lal.CreateCOMPLEX8TimeSeries(
+        "snr", start, 0, 1 / single.rate, lal.DimensionlessUnit, len(values)
+    )
+    snr.data.data = values
     return lal_series.build_COMPLEX8TimeSeries(snr)
 
 
@@ -136,3 +139,16 @@ def _frequency_series(spectrum: Spectrum) -> Any:
     psd = lal.CreateREAL8FrequencySeries("psd", 0, 0, PSD_STEP, lal.SecondUnit, len(frequencies))
     psd.data.data = np.where(spectrum.usable(frequencies), values, values.max() * 1e6)
     return psd
+
+
+def _write_quickly(psd: Any) -> None:
+    """Give a PSD's array its text in one step, where the library takes one for each number."""
+    (old,) = psd.getElementsByTagName(ligolw.Stream.tagName)
+    new = ligolw.Stream(dict(old.attributes))
+    new.pcdata = _psd_lines(psd.array.shape[1]) % tuple(psd.array[1].tolist())
+    psd.replaceChild(new, old)
+
+
+@functools.cache
+def _psd_lines(count: int) -> str:
+    return " \n".join(f"{number * PSD_STEP} %.6e" for number in range(count))

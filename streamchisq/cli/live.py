@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamchisq.cli import inputs, options, quality
+from streamchisq.cli import alerts, inputs, options, quality
 from streamchisq.cli.feeds import feed, strain_channels
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
@@ -92,6 +92,7 @@ def live_daemon(args: argparse.Namespace) -> Daemon:
     feeds = [feed(args, channels, ifo, operation.timeout) for ifo in channels]
     out = args.output or Path(f"streamchisq-{''.join(channels)}-live")
     job = dataclasses.replace(inputs.read_job(args, list(channels), out), channels=channels)
+    job = alerts.naming_channels(job, {ifo: each.strain for ifo, each in channels.items()})
     return Daemon(job, feeds, operation)
 
 

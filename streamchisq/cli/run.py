@@ -78,6 +78,7 @@ def search_files(args: argparse.Namespace, job: Job, files: StrainFiles) -> Job:
     files = files.within(job.segments)
     checked = {ifo: channels[ifo] for ifo in files.ifos if channels[ifo].checks}
     job = dataclasses.replace(job, ifos=files.ifos, channels=checked)
+    job = alerts.naming_channels(job, {i: files.parts[i][0].track.channel for i in files.ifos})
     files = with_zeros_as_data(files, job.spectra, injecting=bool(job.chirps))
     files.require_usable()
     spans = {ifo: files.spans(ifo) for ifo in files.ifos}

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from threading import Event
 
@@ -70,6 +70,8 @@ class Daemon:
                 stack.enter_context(self._serving(self.operation.http))
             peaks = workers.peaks if workers else None
             pipeline = Pipeline(job, bank, store, [*listeners, self.status.add], peaks)
+            alerter = stack.enter_context(closing(pipeline.candidates.alerter))
+            alerter.stopping, self.status.uploads = lambda: self.stopping, alerter.uploads
             detectors = [Detector(feed, pipeline, self.operation.span) for feed in self.feeds]
             with pipeline.candidates.held():
                 for detector in detectors:

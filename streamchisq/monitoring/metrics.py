@@ -19,6 +19,12 @@ _BY_DETECTOR: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str
     (CounterMetricFamily, "skipped_seconds", "skipped", "Time not searched"),
     (CounterMetricFamily, "triggers", "triggers", "Triggers stored"),
 ]
+_UPLOADS: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str, str]] = [
+    (CounterMetricFamily, "uploads", "sent", "Alerts that GraceDB has taken"),
+    (CounterMetricFamily, "upload_failures", "failures", "Tries at an upload that failed"),
+    (CounterMetricFamily, "uploads_dropped", "dropped", "Alerts that were too old, or refused"),
+    (GaugeMetricFamily, "uploads_waiting", "waiting", "Alerts that GraceDB has yet to take"),
+]
 
 
 def status_routes(status: Status) -> dict[str, Route]:
@@ -55,6 +61,8 @@ class _StatusCollector(Collector):
             for state in STATES:
                 states.add_metric([ifo, state], state == detector.state)
         yield states
+        for kind, name, field, text in _UPLOADS:
+            yield kind(f"streamchisq_{name}", text, getattr(status.uploads, field))
         yield CounterMetricFamily("streamchisq_busy_seconds", "Time spent working", status.busy)
         yield CounterMetricFamily(
             "streamchisq_jsonl_dropped", "Triggers left out of --jsonl", status.dropped

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from streamchisq.model.alerts import UploadCounts
 from streamchisq.model.clock import NS
 from streamchisq.model.report import Report
 from streamchisq.sources.live.wall_clock import gps_now_ns
@@ -58,6 +59,7 @@ class Status:
     def __init__(self, ifos: Iterable[str]) -> None:
         self.detectors = {ifo: DetectorStatus() for ifo in ifos}
         self.busy, self.heartbeat, self.dropped = 0.0, time.monotonic(), 0
+        self.uploads = UploadCounts()
 
     def add(self, report: Report) -> None:
         """Count a report that has been stored."""

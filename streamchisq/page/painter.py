@@ -4,18 +4,16 @@ A request is one line: `VIEW`, or a candidate's time in nanoseconds. An answer i
 its status, length and content type, and then its body.
 """
 
-import os
 import subprocess
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 from threading import Lock, Timer
 
 from streamchisq.monitoring.http import Response
+from streamchisq.runtime.low_priority import start_module
 
 VIEW = "view"
-NICENESS = 10
 _FRESH_SECONDS = 4.0
 _PATIENCE = 120.0  # seconds
 _MOST_ANSWERS = 16
@@ -57,7 +55,7 @@ class Painter:
 
     def _ask(self, request: str) -> Response | None:
         try:
-            self._child = self._child or _start(self._out)
+            self._child = self._child or start_module("streamchisq.page.worker", self._out)
             if not self._closed:
                 return _exchange(self._child, request)
         except (OSError, EOFError):
@@ -70,25 +68,6 @@ class Painter:
         if child:
             with suppress(BrokenPipeError), child:  # closes the pipes, and waits
                 child.kill()
-
-
-def _start(out: Path) -> subprocess.Popen[bytes]:
-    """Start a new interpreter, which inherits neither the store's lock nor the port.
-
-    A process group of its own keeps Ctrl-C from it. A session of its own would make Linux
-    give it an equal share of the processors, whatever its niceness.
-    """
-    single = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    child = subprocess.Popen(
-        [sys.executable, "-P", "-m", "streamchisq.page.worker", out],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={**os.environ, **single, "PYTHONPATH": os.pathsep.join(sys.path)},
-        process_group=0,
-    )
-    with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, child.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICENESS)
-    return child
 
 
 def _exchange(child: subprocess.Popen[bytes], request: str) -> Response:

@@ -8,7 +8,7 @@ from streamchisq.formats.messages import counted
 from streamchisq.formats.triggers.table import format_table
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import NO_PSD
-from streamchisq.reports.candidate_text import TABLE_HEADER, table_line
+from streamchisq.reports.candidate_text import TABLE_HEADER, candidate_line
 from streamchisq.reports.loudest import loudest_events, named_rank
 from streamchisq.store.candidates import Stored, read_candidates
 from streamchisq.store.reader import StoreReader
@@ -39,7 +39,7 @@ def best_candidates(store: StoreReader) -> str:
     """Return a table of the most significant candidates, in order of time, if there are any."""
     best = heapq.nsmallest(EVENTS, read_candidates(store), key=_significance)
     best.sort(key=lambda stored: stored.candidate.end_time_ns)
-    lines = "".join(table_line(stored, store.bank) for stored in best)
+    lines = "".join(candidate_line(store, stored, "table") for stored in best)
     return f"\nThe best candidates:\n{TABLE_HEADER}{lines}" if best else ""
 
 

@@ -1,6 +1,7 @@
 """Deleting a store's oldest results, to bound its size."""
 
 from streamchisq.model.clock import NS
+from streamchisq.store.alerts import expire_alerts
 from streamchisq.store.candidates import expire_candidates
 from streamchisq.store.writer import StoreWriter
 
@@ -33,7 +34,8 @@ def expire(store: StoreWriter, keep_ns: int) -> None:
                 cut = min(cut, oldest // NS * NS + _MOST_NS)
             for sql in _DELETIONS:
                 execute(sql, {"ifo": ifo, "cut": cut})
-        expire_candidates(store, min(store.positions.values(), default=0) - keep_ns)
+        for delete in expire_alerts, expire_candidates:
+            delete(store, min(store.positions.values(), default=0) - keep_ns)
         (free,) = execute("PRAGMA freelist_count").fetchone()
         for _ in range(min(free - _MOST_PAGES, _MOST_PAGES)):  # the rest will soon be used again
             execute("PRAGMA incremental_vacuum(1)").fetchall()

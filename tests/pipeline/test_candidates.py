@@ -108,7 +108,8 @@ def test_the_listings_agree(out, capsys):
     for row, line in zip(rows, lines, strict=True):
         values = json.loads(line, parse_float=str, parse_int=str)
         snrs = [float(trigger["snr"]) for trigger in values.pop("triggers")]
-        assert values == row
+        assert {name: value or "" for name, value in values.items()} == row
+        assert (row["source_class"], row["f_final"], row["upload"]) == ("BBH", "", "")
         assert float(row["network_snr"]) == pytest.approx(np.hypot(*snrs))
         assert (row["ifos"], row["far_is_bound"]) == ("H1,L1", "1")
         assert (out / row["coinc_file"]).is_file()
@@ -265,8 +266,9 @@ def test_coinc_xml_holds_a_third_detector_that_has_no_trigger(tmp_path):
     (event,) = events.ligolw.open(str(tmp_path / file)).values()
     assert candidate.ifos == ("H1", "L1")
     assert [single.detector for single in event.singles] == ["H1", "L1", "V1"]
-    assert event.singles[2].snr is None
-    assert event.singles[2].snr_series.data.length == 257
+    quiet = event.singles[2]
+    assert quiet.snr_series.data.length == 257
+    assert quiet.snr * np.exp(1j * quiet.phase) == pytest.approx(quiet.snr_series.data.data[128])
     for single, trigger in zip(event.singles, candidate.triggers, strict=False):
         z = trigger["snr"] * np.exp(1j * trigger["coa_phase"])
         assert single.snr_series.data.data[128] == pytest.approx(z, rel=0.02)

@@ -88,15 +88,21 @@ def _table_rows(
 
 def sngl_columns(rows: Array, bank: Bank) -> dict[str, Array]:
     """Return those of the ``sngl_inspiral`` columns that rows have values for."""
-    ids = rows["template_id"]
-    mass1, mass2 = bank.mass1[ids], bank.mass2[ids]
-    total = mass1 + mass2
-    eta = mass1 * mass2 / np.where(total > 0, total, 1) ** 2  # samples may come with no masses
     return {name: rows[name] for name in _COPIED} | {
         "end_time": rows["end_time_ns"] // NS,
         "end_time_ns": rows["end_time_ns"] % NS,
         "chisq_dof": bands(rows),
         "eff_distance": effective_distance(rows),
+        **template_columns(bank, rows["template_id"]),
+    }
+
+
+def template_columns(bank: Bank, ids: Array) -> dict[str, Array]:
+    """Return the ``sngl_inspiral`` columns that describe some of a bank's templates."""
+    mass1, mass2 = bank.mass1[ids], bank.mass2[ids]
+    total = mass1 + mass2
+    eta = mass1 * mass2 / np.where(total > 0, total, 1) ** 2  # samples may come with no masses
+    return {
         "mass1": mass1,
         "mass2": mass2,
         "mtotal": total,
