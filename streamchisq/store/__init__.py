@@ -1,1 +1,1 @@
-"""The results of a search, kept in a folder. ``docs/outputs.md`` specifies the format."""
+"""The results of a search, kept in a folder. ``docs/store.md`` specifies the format."""
