@@ -22,6 +22,24 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests in tests/slow.txt")
+    parser.addoption("--all", dest="quick", action="store_false", help="undo an earlier --quick")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        starts = tuple(name + end for name in slow_tests() for end in ("/", "::", "["))
+        slow = {item for item in items if f"{item.nodeid}[".startswith(starts)}
+        config.hook.pytest_deselected(items=list(slow))
+        items[:] = [item for item in items if item not in slow]
+
+
+def slow_tests():
+    lines = (ROOT / "tests" / "slow.txt").read_text().splitlines()
+    return [line for line in lines if line and not line.startswith("#")]
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real strain, banks and spectra."""

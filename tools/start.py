@@ -1,9 +1,10 @@
-"""Set up a virtual environment in .venv, and then run the demo or the tests.
+"""Set up a virtual environment in .venv, and then run the demo or the tests, or build the manual.
 
     python3 tools/start.py demo [OPTION...]
-    python3 tools/start.py test [PYTEST_ARGUMENT...]
+    python3 tools/start.py test [--all] [PYTEST_ARGUMENT...]
+    python3 tools/start.py docs [SPHINX_OPTION...]
 
-It needs only Python.
+Without --all, the slow tests are left out. It needs only Python.
 """
 
 import argparse
@@ -16,7 +17,8 @@ ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 TASKS = {
     "demo": ("", ["streamchisq", "demo"]),
-    "test": ("[test,lint]", ["pytest", "--numprocesses=auto", "--maxprocesses=4"]),
+    "test": ("[test,lint]", ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--quick"]),
+    "docs": ("[docs]", ["sphinx", "--fail-on-warning", "--fresh-env", "docs", "build/manual"]),
 }
 
 
@@ -32,7 +34,7 @@ def main() -> int:
     python = [str(ENVIRONMENT / "bin" / "python"), "-m"]
     print(f"Installing streamchisq into {ENVIRONMENT} ...", file=sys.stderr)
     install = ["pip", "install", "--quiet", "--editable", f"{ROOT}{extras}"]
-    folder = ROOT if args.task == "test" else None
+    folder = None if args.task == "demo" else ROOT
     return subprocess.call(python + install) or subprocess.call(
         python + command + args.arguments, cwd=folder
     )

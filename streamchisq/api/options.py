@@ -51,6 +51,8 @@ def _words(name: str, value: Any, action: argparse.Action) -> list[str]:
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False")
         return [flag] * bool(value == (action.const if name == action.dest else True))
+    if isinstance(value, bool) and "yes" in (action.choices or ()):
+        value = "yes" if value else "no"
     texts = list(_texts(name, value))
     if not isinstance(action, argparse._AppendAction) and len(texts) > 1:
         texts = [_JOINED.get(name, ",".join)(texts)]

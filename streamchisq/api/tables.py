@@ -14,12 +14,14 @@ from streamchisq.formats.triggers import text
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import parse_gps
-from streamchisq.reports import candidate_text
+from streamchisq.reports.candidate_text import COLUMNS, candidate_line
 from streamchisq.store.candidates import read_candidates
 from streamchisq.store.reader import StoreReader
 
 _KINDS = {
-    **dict.fromkeys(["ifo", "ifos", "observing", "coinc_file"], str),
+    **dict.fromkeys(
+        ["ifo", "ifos", "observing", "coinc_file", "source_class", "upload", "graceid"], str
+    ),
     **dict.fromkeys(["template_id", "chisq_dof"], int),
     **dict.fromkeys(["vetoed", "bad_quality", "far_is_bound", "far_is_extrapolated"], bool),
 }
@@ -41,16 +43,11 @@ def trigger_table(store: StoreReader, chunks: Iterable[Array]) -> Array:
 
 def candidate_table(store: StoreReader, max_far: float | None) -> Array:
     """Return a store's candidates with the columns of ``streamchisq candidates``."""
-    header, line = candidate_text.FORMATS["csv"]
-    lines = (line(stored, store.bank) for stored in read_candidates(store, max_far=max_far))
-    names, *rows = csv.reader([header, *lines])
-    cells = {name: [row[place] for row in rows] for place, name in enumerate(names)}
-    exact = {
-        f"{name}_ns": np.array([parse_gps(cell or 0) for cell in cells[name]], np.int64)
-        for name in names
-        if name.endswith("_time")
-    }
-    return _table({name: _column(name, cells[name]) for name in names} | exact)
+    stored = read_candidates(store, max_far=max_far)
+    rows = list(csv.reader(candidate_line(store, each, "csv") for each in stored))
+    cells = {name: [row[place] for row in rows] for place, name in enumerate(COLUMNS)}
+    exact = np.array([parse_gps(cell) for cell in cells["end_time"]], np.int64)
+    return _table({name: _column(name, cells[name]) for name in COLUMNS} | {"end_time_ns": exact})
 
 
 def _parsed_triggers(rows: Array, bank: Bank, dtype: np.dtype) -> Array:

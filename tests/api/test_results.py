@@ -44,6 +44,7 @@ def test_triggers_are_the_commands(made, capsys, filters, words):
 def test_candidates_are_the_commands(made, capsys):
     table = read_candidates(str(made.out), max_far=0.001)
     assert table["end_time"] == pytest.approx([GPS + 36.3], abs=0.003)
+    assert (table["source_class"][0], table["graceid"][0]) == ("BBH", "")
     assert_same(table, capsys, "candidates", made.out, "--max-far", 0.001)
 
 

@@ -50,11 +50,12 @@ def test_keywords_are_the_options_of_run():
             "asd": [Path("-odd name")],
             "start": GPS * units.s,
             "inject": None,
+            "optimize_snr": False,
         }
     )
     words = "run STRAIN --chisq-bins 8 --f-low 30 --no-screen --channel H1:A --channel L1:B"
     more = ["--asd=-odd name", f"--start={GPS}.0", "--approximant=SPAtmplt:mtotal<4 IMRPhenomD"]
-    theirs = build_parser().parse_args([*words.split(), *more])
+    theirs = build_parser().parse_args([*words.split(), *more, "--optimize-snr=no"])
     for name in vars(ours).keys() - {"config_parser"}:
         assert getattr(ours, name) == getattr(theirs, name), name
     assert [run_arguments({"screen": x}).screen for x in (True, False)] == [True, False]
