@@ -13,7 +13,6 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
 highlight_language = "none"
-smartquotes = False  # they would turn the dashes of an option into one
 myst_heading_anchors = 4
 
 default_role = "py:obj"

@@ -65,8 +65,8 @@ def run_search(
     --------
     >>> import numpy as np
     >>> h1, l1 = 1e-21 * np.random.default_rng(0).normal(size=(2, 32 * 2048))
-    >>> bank = Bank([30.0], [25.0])
-    >>> results = run_search({"H1": h1, "L1": l1}, bank, sample_rate=2048, first_sample=1e9)
+    >>> strain, bank = {"H1": h1, "L1": l1}, Bank([30.0], [25.0])
+    >>> results = run_search(strain, bank, sample_rate=2048, first_sample=1e9)
     >>> results.searched["L1"].tolist()
     [[1000000000.0, 1000000032.0]]
     """
