@@ -16,7 +16,6 @@ from streamchisq.model.errors import InputError
 
 if TYPE_CHECKING:
     from streamchisq.daemon.loop import Daemon, Operation
-    from streamchisq.model.report import Report
 
 STDIN = "-"
 TIMEOUT = 10.0
@@ -41,7 +40,7 @@ _ONLY_FOR = {
     },
     **{
         name: ["--watch", "--arrakis", "--simulate", "standard input"]
-        for name in ("timeout", "retain_days", "http")
+        for name in ("timeout", "retain_days", "http", "no_preview")
     },
 }
 
@@ -60,6 +59,8 @@ def add_live_options(parser: argparse.ArgumentParser) -> None:
     add("--retain-days", metavar="X", type=float, help="delete older results (default: never)")
     text = "serve the status page, /healthz and /metrics (default host: loopback)"
     add("--http", metavar="[HOST:]PORT", help=text)
+    text = "report only final triggers and candidates, about a second later"
+    add("--no-preview", action="store_true", default=None, help=text)
 
 
 def source_of(args: argparse.Namespace) -> str:
@@ -99,17 +100,22 @@ def live_daemon(args: argparse.Namespace) -> Daemon:
 def follow(daemon: Daemon, jsonl: bool) -> None:
     """Search until the source ends or SIGTERM comes."""
     from streamchisq.daemon.line_feed import LineFeed
-    from streamchisq.formats.triggers.text import report_lines
+    from streamchisq.formats.triggers.text import preview_lines, report_lines
 
+    bank = daemon.job.bank
     lines = LineFeed(sys.stdout.fileno(), "--jsonl") if jsonl else None
 
-    def show(report: Report) -> None:
+    def show(text: str) -> None:
         if lines:
-            lines.write(report_lines(report, daemon.job.bank))
+            lines.write(text)
             daemon.status.dropped = lines.dropped
 
     try:
-        daemon.run([show], ready=lambda: signal.signal(signal.SIGTERM, lambda *_: daemon.stop()))
+        daemon.run(
+            [lambda report: show(report_lines(report, bank))] if lines else [],
+            lambda: signal.signal(signal.SIGTERM, lambda *_: daemon.stop()),
+            [lambda ifo, triggers: show(preview_lines(ifo, triggers, bank))] if lines else [],
+        )
         while lines and not daemon.stopping and not lines.flush(0.1):
             pass
     finally:
@@ -133,4 +139,5 @@ def _operation(args: argparse.Namespace) -> Operation:
         span=options.read_span(args),
         retain_ns=None if days is None else max(round(days * 86400), 1) * NS,
         http=None if args.http is None else parse_address(args.http),
+        preview=not args.no_preview,
     )

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +103,13 @@ class Finder:
             self._recent.add(int(second), contents)
             candidates += self._step(int(second), contents, ended=horizon == math.inf)
         return candidates
+
+    def fork(self, series: Series) -> "Finder":
+        """Return a finder that can take further steps, with other series, and leave this one be."""
+        shared = self.bank, self.prior, self._slider.terms, *self._recent.buffers
+        return deepcopy(
+            self, {id(each): each for each in shared} | {id(self._slider.series): series}
+        )
 
     def _next_second(self) -> float:
         """Pass over a gap, once the last strain before it is out of view."""

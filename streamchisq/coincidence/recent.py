@@ -78,6 +78,11 @@ class Recent:
         """A ``LINK`` for each of `triggers`."""
         return self._links[self.oldest - self._base : self._stop - self._base]
 
+    @property
+    def buffers(self) -> tuple[Array, Array]:
+        """The large arrays. They are only added to, so a short-lived copy can share them."""
+        return self._triggers, self._links
+
     def since(self, second: int) -> int:
         """Return a place in `triggers` before which all are earlier than a second."""
         if second > self.second:

@@ -67,8 +67,8 @@ class Slider:
         self, recent: Recent, ifos: Sequence[str], series: Series, threshold: float, longest: int
     ) -> None:
         self.recent, self.ifos, self.longest = recent, ifos, longest
-        self._series, self._threshold, prior = series, threshold, recent.prior
-        self._terms = Terms(
+        self.series, self._threshold, prior = series, threshold, recent.prior
+        self.terms = Terms(
             agreement(ifos), timing_classes(prior.moments.bandwidth), log_signals(prior)
         )
         self._followed: dict[tuple[int, int], Followed] = {}
@@ -136,7 +136,7 @@ class Slider:
             cluster = known.get(key)
             if cluster is None or cluster.score != cells["score"][detector, at]:
                 cluster = Followed(recent, *key, self.longest)
-            cluster.catch_up(self.ifos, self._series, self._threshold, recent.second)
+            cluster.catch_up(self.ifos, self.series, self._threshold, recent.second)
             self._followed[key] = cluster
         return list(self._followed.values())
 
@@ -149,7 +149,7 @@ class Slider:
         arrays = recent.triggers, recent.links, recent.latest
         chains = Chains(*arrays, recent.oldest, recent.transients, recent.first_cell)
         first = recent.since(start // STEP) if len(order) == 2 or not self.longest else 0
-        add_coincidences(chains, first, order, places, self._terms, sums)
+        add_coincidences(chains, first, order, places, self.terms, sums)
         for each in followed:
             at = each.cell - recent.first_cell
             if places[each.detector] >= 0 and recent.observing[at] != 1 << each.detector:

@@ -9,7 +9,6 @@ import numpy as np
 
 from streamchisq.conditioning.band_log import BandLog
 from streamchisq.conditioning.drift import DriftMeter, has_collapsed
-from streamchisq.conditioning.gatekeeper import GATE_BEFORE
 from streamchisq.conditioning.history import History
 from streamchisq.conditioning.ledger import Ledger
 from streamchisq.conditioning.misfit import MisfitCheck
@@ -19,7 +18,6 @@ from streamchisq.conditioning.resample import Resampler, Second
 from streamchisq.conditioning.trusted_band import trusted_part
 from streamchisq.conditioning.units import UnitsCheck
 from streamchisq.conditioning.whitener import Whitener
-from streamchisq.model.arrays import runs
 from streamchisq.model.clock import Span, ns_to_sample
 from streamchisq.model.grid import BLOCK_START, RATE
 from streamchisq.model.report import Report, Skipped
@@ -222,19 +220,22 @@ class Conditioner:
                 epoch.drift.rescale(epoch.predictor.weights, predictor.weights)
                 epoch.predictor = predictor
 
+    def whiten(self, whitener: Whitener, epoch: Epoch, second: Second) -> list[tuple[int, int]]:
+        """Give a second to an epoch's whitener, or to a copy of it. Returns the gates."""
+        near = (self.cuts[:, 0] < second.start + RATE) & (self.cuts[:, 1] > second.start)
+        gain = self.history.gain / epoch.drift.variance
+        return whitener.push(second, epoch.predictor, gain, self.cuts[near].tolist())
+
     def _condition(self, epoch: Epoch, second: Second) -> None:
-        whitener, weights = epoch.whitener, epoch.predictor.weights
-        end = second.start + RATE
-        cuts = self.cuts[(self.cuts[:, 0] < end) & (self.cuts[:, 1] > second.start)].tolist()
-        variance = epoch.drift.variance
-        for gate in whitener.push(second, epoch.predictor, self.history.gain / variance, cuts):
+        whitener, weights, variance = epoch.whitener, epoch.predictor.weights, epoch.drift.variance
+        for gate in self.whiten(whitener, epoch, second):
             self.ledger.gate(*gate)
-        white = whitener.white.read(second.start - RATE, end)
+        white = whitener.white.read(second.start - RATE, second.start + RATE)
         missing = np.isnan(white)
         self.units.add(second, weights)
         if not missing.any() and not (self.fixed and self.units.noise_free):
             (epoch.drift if self.fixed is None else self.misfit).add(white, weights)
-        holes = runs(missing[RATE - GATE_BEFORE :], second.start - GATE_BEFORE)
+        holes = whitener.holes(second) if missing.any() else []
         self.history.advance(second.index - 1, whitener.overwhitened, weights / variance, holes)
         if second.present.any():
             loud = whitener.keeper.gated_until > second.start and missing.mean() > 0.5

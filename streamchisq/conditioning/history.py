@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamchisq.conditioning.prediction import ORDER
+from streamchisq.conditioning.resample import LAG
 from streamchisq.conditioning.ring import Ring
 from streamchisq.model.arrays import Floats
 from streamchisq.model.grid import BINS, FRAME_START, RATE
@@ -64,17 +65,26 @@ class History:
     ) -> None:
         """Take in the GPS second ``second + 1``, with its inverse PSD and its missing samples."""
         self.second = second
-        for number in range(2 * second - UNFINISHED + 1, 2 * second + 1):
-            start = number * RATE // 2 + round(FRAME_START * RATE)
-            spectrum = rfft(overwhitened.read(start, start + 2 * RATE), 2 * RATE)[:BINS]
+        numbers = range(2 * second - UNFINISHED + 1, 2 * second + 1)
+        self.write_frames(numbers, overwhitened, (second + 2) * RATE - LAG)
+        self.weights[(second + 1) % len(self.weights)] = weights * self.unit
+        self.add_holes(missing)
+
+    def write_frames(self, numbers: range, overwhitened: Ring, end: int) -> None:
+        """Transform some frames, with zeros from the sample ``end`` on."""
+        for number in numbers:
+            start = min(number * RATE // 2 + round(FRAME_START * RATE), end)
+            spectrum = rfft(overwhitened.read(start, min(start + 2 * RATE, end)), 2 * RATE)[:BINS]
             frame = self.frames[number % len(self.frames)]
             frame[0, :BINS], frame[1, :BINS] = spectrum.real, spectrum.imag
-        self.weights[(second + 1) % len(self.weights)] = weights * self.unit
+
+    def add_holes(self, missing: list[tuple[int, int]]) -> None:
+        """Note the newest samples that are missing, and forget the oldest."""
         for first, stop in missing:
             while self.missing and first - self.missing[-1][1] <= _SETTLE * RATE:
                 first = min(first, self.missing.pop()[0])
             self.missing.append((first, stop))
-        while self.missing and self.missing[0][1] < (second - self.seconds) * RATE:
+        while self.missing and self.missing[0][1] < (self.second - self.seconds) * RATE:
             del self.missing[0]
 
     def holes(self, second: int) -> Floats:

@@ -100,7 +100,8 @@ class Resampler:
         """Start afresh. What is held at another rate becomes a gap of under a second."""
         self.rate, self.samples = rate, np.full(2 * rate, np.nan)
 
-    def _complete(self) -> Second:
+    def peek(self) -> Second:
+        """Return the second that is being filled, with a gap for what has yet to come."""
         rate = self.rate
         skip = rate - filter_reach(rate)
         window = _with_gaps_as_nan(self.samples[skip:])
@@ -108,7 +109,10 @@ class Resampler:
         output = np.empty(RATE)
         _apply_taps(window, whole - skip - taps.shape[1] // 2, phases, taps, output)
         present = ~np.isnan(window[whole - skip])
-        second = Second(self.index, output, present, min(F_HIGH, rate / 2))
+        return Second(self.index, output, present, min(F_HIGH, rate / 2))
+
+    def _complete(self) -> Second:
+        second, rate = self.peek(), self.rate
         self.samples[:rate], self.samples[rate:] = self.samples[rate:], np.nan
         self.index, self.filled = self.index + 1, 0
         return second

@@ -1,5 +1,6 @@
 """Whitening, gating and over-whitening, a second at a time."""
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,15 @@ class Whitener:
             gates.append((loud - GATE_BEFORE, min(start, end)))
             self._take_back(*gates[-1])
         return gates
+
+    def holes(self, second: Second) -> list[tuple[int, int]]:
+        """Return the gaps and gates that the newest second has brought, in samples."""
+        start = second.start - GATE_BEFORE
+        return runs(np.isnan(self.white.read(start, second.start + RATE)), start)
+
+    def copy(self) -> "Whitener":
+        """Return one that can go on apart from this one."""
+        return deepcopy(self, {id(stretch): stretch for stretch in self.stretches})
 
     def _whiten_until_loud(
         self, start: int, end: int, predictor: Predictor, gain: float

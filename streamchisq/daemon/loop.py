@@ -17,6 +17,7 @@ from streamchisq.monitoring.status_log import StatusLog
 from streamchisq.page.routes import page_routes
 from streamchisq.pipeline.job import Job
 from streamchisq.pipeline.pipeline import Listener, Pipeline
+from streamchisq.pipeline.previews import Previewer, PreviewListener
 from streamchisq.sources.live.feed import Feed
 from streamchisq.store.retention import expire
 
@@ -35,6 +36,8 @@ class Operation:
     """From 0 means from each feed's first strain."""
     retain_ns: int | None = None
     http: Address | None = None
+    preview: bool = True
+    """Whether to look for loud triggers, and their candidates, before they are final."""
 
 
 class Daemon:
@@ -50,12 +53,18 @@ class Daemon:
         self.stopping = False
         self._wake, self._deadline = Event(), Deadline(operation.timeout)
         self._expired_at = 0
+        self._preview: Callable[[], object] = int
 
     def stop(self) -> None:
         """End `run` after the block in hand. A signal handler may call this."""
         self.stopping = True
 
-    def run(self, listeners: Iterable[Listener] = (), ready: Callable[[], object] = int) -> None:
+    def run(
+        self,
+        listeners: Iterable[Listener] = (),
+        ready: Callable[[], object] = int,
+        preview_listeners: Iterable[PreviewListener] = (),
+    ) -> None:
         """Search. However this ends, the same job on the same feeds carries on exactly.
 
         ``ready`` is called once the bank is prepared. `stop` does not cut that short.
@@ -72,6 +81,8 @@ class Daemon:
             pipeline = Pipeline(job, bank, store, [*listeners, self.status.add], peaks)
             alerter = stack.enter_context(closing(pipeline.candidates.alerter))
             alerter.stopping, self.status.uploads = lambda: self.stopping, alerter.uploads
+            if self.operation.preview and not workers:
+                self._preview = Previewer(pipeline, preview_listeners).look
             detectors = [Detector(feed, pipeline, self.operation.span) for feed in self.feeds]
             with pipeline.candidates.held():
                 for detector in detectors:
@@ -101,6 +112,8 @@ class Daemon:
             for detector in detectors:
                 self._observe(detector)
             self._expire(pipeline, max(each.position_ns or 0 for each in detectors))
+            if not worked:
+                self._preview()
             self.status.busy += time.monotonic() - start
             status_log.update(time.monotonic())
             if not worked:

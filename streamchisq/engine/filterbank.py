@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from streamchisq.engine.bursts import add_burst_snrs
 from streamchisq.engine.kernel import SERIES_START, Cuts, cut_snippets, measure, search_groups
 from streamchisq.engine.peaks import MOST_PEAKS
 from streamchisq.engine.veto import Veto
@@ -100,20 +101,34 @@ class FilterBank:
 
     def peaks(self, frame: Frame) -> Array:
         """Return the triggers in a window's block, in no particular order and not yet judged."""
-        tasks = iter(self.tasks)
-        others = [self.pool.submit(self._work, frame, tasks, *own) for own in self.scratch[1:]]
-        found = self._work(frame, tasks, *self.scratch[0])
-        parts = found + [part for other in others for part in other.result()]
-        return np.concatenate(parts).view(TRIGGER)
+        return self._search(frame, self.tasks, self.cuts)
 
-    def _work(
-        self, frame: Frame, tasks: Iterator[tuple[int, int]], work: Workspace, out: Array
-    ) -> list[Array]:
-        records = opaque(out)
-        return [
-            records[: search_groups(self.filters, first, stop, frame, self.cuts, work, out)].copy()
-            for first, stop in tasks
-        ]
+    def loud_peaks(self, frame: Frame, snr: float) -> Array:
+        """Do as `peaks` does, in far less time, for most of those that are well over an SNR."""
+        cuts = self.cuts._replace(threshold=max(snr, self.cuts.threshold), screen=True)
+        return self._search(frame, self.tasks, cuts)
+
+    def peaks_near(self, frame: Frame, template_ids: Array) -> Array:
+        """Do as `peaks` does, for the groups that hold some templates."""
+        groups = np.unique(self.filters.groups_of(self._rows[template_ids])).tolist()
+        return self._search(frame, [(group, group + 1) for group in groups], self.cuts)
+
+    def add_burst_snrs(self, triggers: Array, frame: Frame) -> None:
+        """Fill in ``burst_snr`` for a window's triggers."""
+        add_burst_snrs(triggers, frame, self.scratch[0][0])
+
+    def _search(self, frame: Frame, tasks: list[tuple[int, int]], cuts: Cuts) -> Array:
+        left = iter(tasks)
+
+        def work(space: Workspace, out: Array) -> list[Array]:
+            return [
+                opaque(out)[: search_groups(self.filters, *run, frame, cuts, space, out)].copy()
+                for run in left
+            ]
+
+        others = [self.pool.submit(work, *own) for own in self.scratch[1 : len(tasks)]]
+        parts = work(*self.scratch[0]) + [part for other in others for part in other.result()]
+        return np.concatenate([opaque(np.empty(0, TRIGGER)), *parts]).view(TRIGGER)
 
     def measure(self, frame: Frame, template_id: int, time_ns: int) -> Measurement:
         """Measure a template at any time in a window's second or block, peak or not."""

@@ -15,25 +15,20 @@ _AROUND_BLOCK = round((BLOCK_START - FRAME_START - 0.125) * SAMPLES) + np.arange
 _NOISE_DEVIATIONS = 6.0
 
 
-def newest_rows(rings: History | Frame) -> tuple[Array, Array]:
+def newest_rows(rings: Frame) -> tuple[Array, Array]:
     """Return a window's newest spectrum, as ``[real or imaginary, bin]``, and its weights."""
     frames, weights, second = rings.frames, rings.weights, rings.second
     return frames[2 * second % len(frames), :, :BINS], weights[(second + 1) % len(weights)]
 
 
-def frame_of(history: History) -> Frame:
-    """Describe the window that a history has reached."""
-    second = history.second
-    newest, weights = newest_rows(history)
-    return Frame(
-        second,
-        history.frames,
-        history.weights,
-        history.holes(second),
-        _TILT * (weights > 0),
-        float(history.unit),
-        _high_excess(newest[0, _HIGH] + 1j * newest[1, _HIGH], weights[_HIGH]),
-    )
+def frame_of(history: History, second: int | None = None) -> Frame:
+    """Describe a second's window, by default the one that a history has reached."""
+    second = history.second if second is None else second
+    holes, unit = history.holes(second), float(history.unit)
+    frame = Frame(second, history.frames, history.weights, holes, _TILT, unit, 0.0)
+    newest, weights = newest_rows(frame)
+    excess = _high_excess(newest[0, _HIGH] + 1j * newest[1, _HIGH], weights[_HIGH])
+    return frame._replace(tilt=_TILT * (weights > 0), high_excess=excess)
 
 
 def _high_excess(spectrum: Array, weights: Array) -> float:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
-from streamchisq.engine.bursts import add_burst_snrs
 from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement, Peaks
 from streamchisq.engine.frames import frame_of
@@ -97,7 +96,7 @@ class DetectorSearch:
             frame = self._keep_window()
             if frame and window.history and (frame.second + 2) * NS > self.resume_ns:
                 peaks = self._peaks(frame)
-                add_burst_snrs(peaks, frame, self.bank.scratch[0][0])
+                self.bank.add_burst_snrs(peaks, frame)
                 triggers = merge(self.held, peaks)
             times = triggers["end_time_ns"].copy()
             self.held = triggers[np.searchsorted(times, report.span.end_ns) :]

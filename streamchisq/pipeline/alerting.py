@@ -119,6 +119,13 @@ class Alerter:
         if file and due:
             self._commands.due.append(file)
 
+    def preview(self, candidate: Candidate, searches: Mapping[str, object]) -> None:
+        """Take a provisional candidate, which ``searches`` can measure."""
+        log.debug("provisional candidate at GPS %s", format_gps(candidate.end_time_ns, 3))
+
+    def settled(self, until_ns: int) -> None:
+        """Note that every candidate before a time has been added."""
+
     def _raise(self, candidate: Candidate, event: Event, bands: Mapping[str, Bands]) -> str:
         file, options = coinc_file_of(candidate), self.alerts
         path = self.store.folder / file

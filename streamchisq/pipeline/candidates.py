@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from streamchisq.coincidence.finder import Finder
+from streamchisq.coincidence.grid import CELL_NS
 from streamchisq.coincidence.ranking.prior import moments, template_prior
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.alerts import Alerts
@@ -83,6 +84,7 @@ class CandidateRecorder:
             with self.store.transaction():
                 for candidate in candidates:
                     self.alerter.add(candidate)
+                self.alerter.settled(self.finder.state.decided * CELL_NS)
                 self._writer.write(self.finder.state, self.finder.filed)
             self.finder.filed.clear()
             self._saved = self.finder.state.decided

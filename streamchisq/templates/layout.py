@@ -91,7 +91,11 @@ class Filters(NamedTuple):
 
     def references_of(self, rows: Array) -> Array:
         """Do as `reference_of` does, for many rows."""
-        return self.group_reference[np.searchsorted(self.group_start, rows, "right") - 1]
+        return self.group_reference[self.groups_of(rows)]
+
+    def groups_of(self, rows: Array) -> Array:
+        """Return the number of each row's group."""
+        return np.searchsorted(self.group_start, rows, "right") - 1
 
     def rows_of(self, template_ids: Array) -> Array:
         """Find templates' rows, with -1 for those that were skipped."""

@@ -60,6 +60,11 @@ def report_lines(report: Report, bank: Bank) -> str:
     return json_lines(with_ifo(report.ifo, report.triggers), bank)
 
 
+def preview_lines(ifo: str, triggers: Array, bank: Bank) -> str:
+    """Return `json_lines` that say that the triggers are not final."""
+    return json_lines(with_ifo(ifo, triggers), bank).replace("}\n", ', "final": false}\n')
+
+
 def csv_cell(text: str) -> str:
     """Quote text for CSV, so that no spreadsheet takes it for a formula either."""
     if text.startswith(("=", "+", "-", "@", "\t", "\r")):

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 2.0
 _PARTS = 16  # a gap takes out whole sixteenths of a second
+_SHORT_NS = NS // 4  # blocks are this long, if the channels come in shorter ones
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
@@ -76,7 +77,10 @@ class _Subscription:
                 raise InputError(f"{self.url} has no channel {name}")
         start = self._start_ns() // NS
         self._refusals += 1
-        with closing(client.stream(names, start, stride=1)) as stream:
+        short = all(
+            _SHORT_NS % (each.stride or NS) == 0 for each in client.describe(names).values()
+        )
+        with closing(client.stream(names, start, stride=_SHORT_NS / NS if short else 1)) as stream:
             for received in stream:
                 block = _block(received, self.channels)
                 self._position_ns, self._complaint = block.span.end_ns, ""

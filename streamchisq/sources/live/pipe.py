@@ -2,6 +2,7 @@
 
 import logging
 import os
+import select
 from threading import Event
 
 import numpy as np
@@ -23,7 +24,7 @@ def pipe_feed(descriptor: int, ifo: str, start: int, rate: int, sample_type: str
 
     def blocks(position_ns: int | None, stop: Event) -> Blocks:
         first = start
-        while data := _read(descriptor, (rate - first % rate) * dtype.itemsize):
+        while data := _next_bytes(descriptor, first, rate, dtype.itemsize, whole=first == start):
             if first == start:
                 _check_raw(data, sample_type)
             count, extra = divmod(len(data), dtype.itemsize)
@@ -40,6 +41,18 @@ def pipe_feed(descriptor: int, ifo: str, start: int, rate: int, sample_type: str
             raise InputError("standard input ended before its first sample")
 
     return ThreadedFeed(ifo, blocks)
+
+
+def _next_bytes(descriptor: int, first: int, rate: int, size: int, whole: bool) -> bytes:
+    """Read to the end of a second, or of a quarter of it if no more is waiting."""
+    data, position = b"", first % rate
+    for stop in [-(-rate * quarter // 4) for quarter in range(1, 5)]:
+        if stop > position:
+            data += _read(descriptor, (stop - position) * size)
+            position = stop
+            if not whole and not select.select([descriptor], [], [], 0)[0]:
+                break
+    return data
 
 
 def _read(descriptor: int, size: int) -> bytes:

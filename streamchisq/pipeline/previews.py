@@ -1,0 +1,82 @@
+"""Provisional triggers and candidates, for a live search that has caught up with its strain."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH
+from streamchisq.engine.preview import Preview, loud
+from streamchisq.model.arrays import Array
+from streamchisq.model.clock import NS
+from streamchisq.model.report import Report, Snippets, joined
+from streamchisq.pipeline.pipeline import Pipeline
+
+PreviewListener = Callable[[str, Array], None]
+"""Takes a detector's name, and some of its provisional triggers."""
+
+INTERVAL_NS = NS // 4
+"""However short its blocks are, a detector has at most one preview for so much strain."""
+_UNDECIDED_NS = AHEAD * CELL_NS
+
+
+class Previewer:
+    """Looks ahead of a pipeline, and changes nothing that the pipeline will find."""
+
+    def __init__(self, pipeline: Pipeline, listeners: Iterable[PreviewListener]) -> None:
+        self.pipeline, self.listeners = pipeline, list(listeners)
+        self._positions = dict.fromkeys(pipeline.searches, 0)  # of each one's last preview
+        self._shown = dict.fromkeys(pipeline.searches, 0)  # and the end of its span
+        self._loud = joined([])  # the triggers that may be part of a candidate to come
+        self._decided_ns = self._candidate_ns = 0
+        pipeline.listeners.append(self._note)
+
+    def look(self) -> None:
+        """Make known what is loud in the strain since last time. Call it between transactions."""
+        searches, previews = self.pipeline.searches, {}
+        for ifo, search in searches.items():
+            position = search.conditioner.resampler.position_ns
+            if position // INTERVAL_NS > self._positions[ifo] // INTERVAL_NS:
+                previews[ifo] = preview = Preview(search)
+                self._show(ifo, preview.loud_triggers(self._shown[ifo]))
+                self._positions[ifo], self._shown[ifo] = position, preview.span.end_ns
+        decided_ns = min((self._positions[ifo] for ifo in searches), default=0) - _UNDECIDED_NS
+        if decided_ns > self._decided_ns:
+            self._forget(self._decided_ns - _UNDECIDED_NS)
+            self._decided_ns = decided_ns
+            if (self._loud["end_time_ns"] < decided_ns).any():
+                self._coincide({i: previews.get(i) or Preview(s) for i, s in searches.items()})
+
+    def _note(self, report: Report) -> None:
+        """Take a final report, whose last cells coincidence has yet to decide."""
+        self._forget(self.pipeline.candidates.finder.state.decided * CELL_NS - _UNDECIDED_NS)
+        self._keep(loud(report.triggers))
+
+    def _show(self, ifo: str, triggers: Array) -> None:
+        self._keep(triggers)
+        for listener in self.listeners if len(triggers) else ():
+            listener(ifo, triggers)
+
+    def _keep(self, triggers: Array) -> None:
+        if len(triggers):
+            self._loud = joined([self._loud, triggers])
+
+    def _forget(self, before_ns: int) -> None:
+        if len(self._loud):
+            self._loud = self._loud[self._loud["end_time_ns"] >= before_ns]
+
+    def _coincide(self, previews: Mapping[str, Preview]) -> None:
+        """Let a copy of the finder take its next steps, on the loud triggers' templates."""
+
+        def series(ifo: str, *arguments: Any) -> Snippets | None:
+            return previews[ifo].snippets(*arguments) if ifo in previews else None
+
+        recorder = self.pipeline.candidates
+        finder = recorder.finder.fork(series)
+        for ifo, preview in previews.items():
+            finder.inbox.add(preview.report(self._loud["template_id"]))
+            if not preview.search.conditioner.queue:
+                finder.inbox.advance(ifo, -(-self._positions[ifo] // NS) * NS)
+        for candidate in finder.settle():
+            if self._candidate_ns + REACH * CELL_NS < candidate.end_time_ns < self._decided_ns:
+                self._candidate_ns = candidate.end_time_ns
+                recorder.alerter.preview(candidate, previews)
+        recorder.alerter.poll()
