@@ -4,14 +4,17 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 
 from streamchisq.model.errors import InputError
 from streamchisq.monitoring.http import Response, Route
 from streamchisq.monitoring.status import Status
+from streamchisq.page.countdown import countdowns
 from streamchisq.page.painter import VIEW, Painter
+from streamchisq.store.alerts import SKY_PICTURE, read_alert
+from streamchisq.store.reader import StoreReader
 
 _STATIC = {
     "/": ("index.html", "text/html"),
@@ -38,7 +41,8 @@ def page_routes(
 
     def state(_: Mapping[str, str]) -> Response:
         live = status.plain() if status else None
-        return Response(json.dumps({**about, "live": live}).encode(), "application/json")
+        values = {**about, "live": live, "countdowns": countdowns(out)}
+        return Response(json.dumps(values).encode(), "application/json")
 
     with closing(Painter(out)) as painter:
         yield {
@@ -46,12 +50,23 @@ def page_routes(
             "/page/state": state,
             "/page/view": lambda _: painter.get(VIEW),
             "/page/bands": lambda query: painter.get(_candidate_id(query)),
+            "/page/sky": lambda query: _sky_picture(out, query.get("file", "")),
         }
 
 
 def _static(name: str, kind: str) -> Route:
     body = (files("streamchisq.page") / "static" / name).read_bytes()
     return lambda _: Response(body, f"{kind}; charset=utf-8")
+
+
+def _sky_picture(out: Path, file: str) -> Response:
+    """Take the path from the store, never from the request."""
+    with StoreReader(out) as store:
+        alert = read_alert(store, file)
+    if alert:
+        with suppress(OSError):
+            return Response(alert.beside(out, SKY_PICTURE).read_bytes(), "image/png")
+    raise InputError("file must be the coinc.xml of an alert that has a sky map")
 
 
 def _candidate_id(query: Mapping[str, str]) -> str:

@@ -12,12 +12,18 @@ from streamchisq.model.candidate import Candidate
 from streamchisq.model.clock import NS, Span, format_gps
 from streamchisq.model.errors import InputError
 from streamchisq.page.bns_range import neutron_star_range
-from streamchisq.reports.candidate_text import rate_in_words
+from streamchisq.reports.candidate_text import (
+    rate_in_words,
+    source_class,
+    upload_in_words,
+    warning_in_words,
+)
 from streamchisq.reports.plots.candidate import candidate_figure
 from streamchisq.reports.plots.style import DPI
 from streamchisq.reports.plots.summary import summary_figure
 from streamchisq.store import schema
-from streamchisq.store.candidates import latest_candidates, read_bands
+from streamchisq.store.alerts import SKY_PICTURE, optimized_file, read_alert
+from streamchisq.store.candidates import coinc_file_of, latest_candidates, read_bands
 from streamchisq.store.reader import StoreReader
 
 RECENT_MINUTES = 30
@@ -78,7 +84,7 @@ def _candidates(store: StoreReader) -> dict[str, Any]:
     latest = latest_candidates(store, _RANKED)
     best = sorted(latest, key=lambda candidate: -candidate.ranking)
     return {
-        name: [_candidate(each, store.bank) for each in listed[:_ROWS]]
+        name: [_candidate(each, store.bank) | _follow_up(each, store) for each in listed[:_ROWS]]
         for name, listed in [("best", best), ("latest", latest)]
     }
 
@@ -94,6 +100,24 @@ def _candidate(candidate: Candidate, bank: Bank) -> dict[str, Any]:
         "masses": f"{bank.mass1[row]:.3g} + {bank.mass2[row]:.3g}",
         "rate": rate_in_words(candidate),
         "bound": candidate.far_is_bound,
+        "p_astro": "" if candidate.p_astro is None else f"{candidate.p_astro:.2f}",
+        "kind": source_class(candidate) or "",
+        "warning": warning_in_words(candidate),
+    }
+
+
+def _follow_up(candidate: Candidate, store: StoreReader) -> dict[str, Any]:
+    first = read_alert(store, coinc_file_of(candidate))
+    better = read_alert(store, first and optimized_file(first.file))
+    mapped = (
+        each.file
+        for each in (better, first)
+        if each and each.beside(store.folder, SKY_PICTURE).exists()
+    )
+    return {
+        "upload": upload_in_words(first),
+        "optimized": better and f"{better.snr:.1f} {upload_in_words(better)}".strip(),
+        "sky": next(mapped, None),
     }
 
 

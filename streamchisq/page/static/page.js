@@ -13,6 +13,7 @@ const utc = () => `${new Date().toISOString().slice(0, 19).replace("T", " ")} UT
 let state = null; // of the server: cheap, and asked for often
 let view = null; // of the store: drawn at low priority, so it may be slow
 let heard = null;
+let opened = null; // the candidate in the dialog
 
 function element(tag, className, ...children) {
   const node = Object.assign(document.createElement(tag), { className });
@@ -78,11 +79,40 @@ function showDetectors() {
   fill(byId("detectors"), detectors.map(([ifo, each]) => card(ifo, { ...stored[ifo], ...each })));
 }
 
-function openCandidate({ id, time, ifos, snr, ranking, masses, rate }) {
+function countdown({ left, merged, time, cut, snr, rate }) {
+  const seconds = Math.round(Math.abs(left));
+  const due = left > 0 ? `Merger in ${seconds} s` : `Merger was due ${seconds} s ago`;
+  return element(
+    "p", "countdown", element("strong", "", merged ? "Merger found" : due),
+    `Early warning at ${cut} Hz for GPS ${time} · network SNR ${snr} · false alarms: ${rate}`,
+  );
+}
+
+function showSky(file) {
+  const image = Object.assign(new Image(), { alt: "Where on the sky the source may be" });
+  if (file) image.src = `page/sky?file=${encodeURIComponent(file)}`;
+  fill(byId("sky"), file ? [image] : []);
+}
+
+function showFacts(candidate) {
+  const { ifos, snr, ranking, masses, rate, p_astro, kind, warning, upload, optimized } = candidate;
+  const facts = [
+    ifos, `network SNR ${snr}`, `ranking ${ranking}`, `${masses} solar masses`,
+    `false alarms: ${rate}`, p_astro && `p_astro ${p_astro}`, kind, warning, upload,
+    optimized && `optimized SNR ${optimized}`,
+  ];
+  say("candidate-facts", facts.filter(Boolean).join(" · "));
+  showSky(candidate.sky);
+}
+
+// A row that looks the same is kept, so what is known of its candidate is looked up afresh.
+const listed = (id) => [...view.best, ...view.latest].find((each) => each.id === id);
+
+function openCandidate(candidate) {
+  const { id, time } = candidate;
+  opened = id;
   say("candidate-title", `Candidate at GPS ${time}`);
-  say("candidate-facts",
-    `${ifos} · network SNR ${snr} · ranking ${ranking} · ${masses} solar masses · ` +
-    `false alarms: ${rate}`);
+  showFacts(candidate);
   const place = element("p", "quiet", "Drawing…");
   const image = Object.assign(new Image(), { alt: "The SNR in each band, for each detector" });
   image.onload = () => place.replaceWith(image);
@@ -95,10 +125,12 @@ function openCandidate({ id, time, ifos, snr, ranking, masses, rate }) {
 }
 
 function candidateRow(candidate) {
-  const { time, ifos, snr, ranking, masses, rate, bound } = candidate;
-  const cells = [element("button", "", time), ifos, snr, ranking, masses, rate];
+  const { time, ifos, snr, ranking, masses, rate, bound, p_astro, kind } = candidate;
+  const alert = [candidate.warning, candidate.upload, candidate.sky && "sky map"];
+  const cells = [element("button", "", time), ifos, snr, ranking, masses, rate, p_astro, kind];
+  cells.push(alert.filter(Boolean).join(", "));
   const row = element("tr", bound ? "bound" : "", ...cells.map((cell) => element("td", "", cell)));
-  row.onclick = () => openCandidate(candidate);
+  row.onclick = () => openCandidate(listed(candidate.id) ?? candidate);
   return row;
 }
 
@@ -109,6 +141,7 @@ function showState(answer) {
   say("lost", "");
   document.body.classList.remove("lost");
   showHealth(...(state.live ? HEALTH[state.live.health] : ["Stored run"]));
+  fill(byId("countdowns"), state.countdowns.map(countdown));
   showDetectors();
 }
 
@@ -129,9 +162,10 @@ function showView(answer) {
   if (view.picture && byId("picture").src !== view.picture) byId("picture").src = view.picture;
   for (const name of ["best", "latest"]) {
     const none = element("tr", "", element("td", "quiet", "None yet"));
-    none.firstChild.colSpan = 6;
+    none.firstChild.colSpan = 9;
     fill(byId(name), view[name].length ? view[name].map(candidateRow) : [none]);
   }
+  if (listed(opened)) showFacts(listed(opened));
   showDetectors();
 }
 
