@@ -12,7 +12,7 @@ from collections import defaultdict, deque
 from email.parser import BytesParser
 from email.policy import HTTP
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, parse_qsl, urlsplit
 
 from igwn_ligolw import ligolw, lsctables, utils
 
@@ -147,6 +147,8 @@ class _Handler(BaseHTTPRequestHandler):
 def _form(kind, body):
     if "json" in kind:
         return json.loads(body)
+    if "urlencoded" in kind:
+        return dict(parse_qsl(body.decode()))
     form = {}
     message = BytesParser(policy=HTTP).parsebytes(f"Content-Type: {kind}\r\n\r\n".encode() + body)
     for part in message.iter_parts():

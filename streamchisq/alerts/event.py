@@ -50,7 +50,7 @@ class Event:
     singles: Mapping[str, Single]
     spectra: Mapping[str, Spectrum]
     channels: Mapping[str, str]
-    far: float
+    far: float | None
     ranking: float
     program: str
     source_ns: int | None = None

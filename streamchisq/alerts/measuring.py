@@ -1,15 +1,21 @@
 """A candidate in every detector that observed it."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from streamchisq.alerts.event import SERIES_RATE, Single, highest, within_reach
 from streamchisq.engine.filterbank import Measurement
-from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.candidate import Candidate
 from streamchisq.model.clock import NS
+
+
+class Measurer(Protocol):
+    """One detector's search, or its preview."""
+
+    def measure(self, template_id: int, time_ns: int, f_final: float, /) -> Measurement | None:
+        """Measure a template at a time, or return None if there is no strain for it."""
 
 
 class Measured(NamedTuple):
@@ -19,7 +25,7 @@ class Measured(NamedTuple):
     found: Measurement
 
 
-def measure(candidate: Candidate, searches: Mapping[str, DetectorSearch]) -> dict[str, Measured]:
+def measure(candidate: Candidate, searches: Mapping[str, Measurer]) -> dict[str, Measured]:
     """Measure each detector at its trigger, or else at its highest SNR that light allows."""
     times = dict(zip(candidate.ifos, candidate.triggers["end_time_ns"].tolist(), strict=True))
 

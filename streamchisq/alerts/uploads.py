@@ -100,6 +100,8 @@ class Uploader:
         if step == Step.SEND_LINK:
             earlier = forerunners(self.store, alert)
             return _link([each for each in earlier if each.server == alert.server])
+        if step == Step.SEND_WITHDRAWAL:
+            return Entry("Withdrawn: this was a preview, and no final candidate came of it")
         if step == Step.SEND_PICTURE:
             with contextlib.suppress(OSError):
                 contents = alert.beside(self.store.folder, BANDS_PICTURE).read_bytes()

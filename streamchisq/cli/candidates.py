@@ -22,16 +22,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     """Print the candidates in order of time."""
     from streamchisq.reports.candidate_text import FORMATS, candidate_line
+    from streamchisq.reports.preview_feed import PreviewFeed
     from streamchisq.store.candidates import read_candidates
     from streamchisq.store.reader import StoreReader
 
     if args.max_far is not None and not args.max_far > 0:
         raise InputError(f"--max-far is {args.max_far:g}, but it must be above 0")
     form = args.format or ("jsonl" if args.follow else "table")
+    with_previews = args.follow and form == "jsonl"
     with StoreReader(args.out) as store:
-        last_ns = -1
+        last_ns, previews = -1, PreviewFeed(store, args.max_far)
         sys.stdout.write(FORMATS[form][0])
         while True:
+            sys.stdout.writelines(previews.lines() if with_previews else ())
             for stored in read_candidates(store, last_ns, args.max_far):
                 sys.stdout.write(candidate_line(store, stored, form))
                 last_ns = stored.candidate.end_time_ns

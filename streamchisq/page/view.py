@@ -22,8 +22,8 @@ from streamchisq.reports.plots.candidate import candidate_figure
 from streamchisq.reports.plots.style import DPI
 from streamchisq.reports.plots.summary import summary_figure
 from streamchisq.store import schema
-from streamchisq.store.alerts import SKY_PICTURE, optimized_file, read_alert
-from streamchisq.store.candidates import coinc_file_of, latest_candidates, read_bands
+from streamchisq.store.alerts import SKY_PICTURE, alerts_of
+from streamchisq.store.candidates import latest_candidates, read_bands
 from streamchisq.store.reader import StoreReader
 
 RECENT_MINUTES = 30
@@ -107,8 +107,7 @@ def _candidate(candidate: Candidate, bank: Bank) -> dict[str, Any]:
 
 
 def _follow_up(candidate: Candidate, store: StoreReader) -> dict[str, Any]:
-    first = read_alert(store, coinc_file_of(candidate))
-    better = read_alert(store, first and optimized_file(first.file))
+    first, better = [*alerts_of(store, candidate), None, None][:2]
     mapped = (
         each.file
         for each in (better, first)

@@ -5,23 +5,27 @@ import math
 import time
 from collections.abc import Callable, Mapping
 
-from streamchisq.alerts.coinc import CoincWriter
 from streamchisq.alerts.command import CommandRunner
-from streamchisq.alerts.event import Event, template_of
-from streamchisq.alerts.measuring import Measured, measure, singles_of
-from streamchisq.alerts.snapshot import write_snapshot
+from streamchisq.alerts.measuring import Measured, Measurer, measure
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.alerts import Alerts
 from streamchisq.model.bank import Bank
 from streamchisq.model.candidate import Bands, Candidate
 from streamchisq.model.clock import NS, format_gps
 from streamchisq.model.report import Report
-from streamchisq.model.spectrum import Spectrum
+from streamchisq.pipeline.alert_files import AlertFiles
 from streamchisq.pipeline.follow_up.agenda import Agenda
-from streamchisq.reports.candidate_text import class_probabilities, rate_in_words
-from streamchisq.store.alerts import STRAIN, Alert
+from streamchisq.reports.candidate_text import json_line, rate_in_words
+from streamchisq.store.alerts import read_alert
 from streamchisq.store.candidates import Stored, add_candidate, coinc_file_of
-from streamchisq.store.reader import StoreReader
+from streamchisq.store.previews import (
+    TAKEN_OVER,
+    WITHDRAWN,
+    Preview,
+    add_preview,
+    close_preview,
+    open_previews,
+)
 from streamchisq.store.writer import StoreWriter
 
 log = logging.getLogger(__name__)
@@ -30,8 +34,10 @@ FINISH_TIMEOUTS = 4
 """A search whose strain has ended waits for GraceDB for this many of its time-outs."""
 CLOSE_SECONDS = 2.0
 """A search that is stopped waits this long for the answers that are on their way."""
-WARNING_OUTLIVES = 60.0
-"""Seconds after its merger at which a live early warning is of no more use."""
+SAME_EVENT_NS = NS // 2
+"""A final candidate takes over a preview whose end time is this near."""
+PREVIEW_MARGIN = 10
+"""A preview is an alert only with a rate so many times under the limit, or with a bound."""
 _NAP, _BUSY_NAP = 0.01, 0.05
 
 
@@ -50,12 +56,12 @@ class Alerter:
         self, store: StoreWriter, bank: Bank, searches: Mapping[str, DetectorSearch], alerts: Alerts
     ) -> None:
         self.store, self.bank, self.searches, self.alerts = store, bank, searches, alerts
-        self._commands, self._writer = CommandRunner(alerts.command, store), CoincWriter()
+        self._commands = CommandRunner(alerts.command, store)
+        self._files = AlertFiles(store.folder, bank, searches, alerts)
         self._agenda = Agenda(store, alerts, self._commands)
+        self._previews = open_previews(store)
         self.uploads = self._agenda.counts
         self.stopping: Callable[[], bool] = bool
-        self._newest_spectra: dict[str, Spectrum] = {}
-        self._rehearsed = alerts.offline
 
     @property
     def nap(self) -> float:
@@ -64,11 +70,7 @@ class Alerter:
 
     def note(self, report: Report) -> None:
         """Take each report before the candidates that follow from it."""
-        if report.spectrum is not None:
-            self._newest_spectra[report.ifo] = report.spectrum
-        if report.searched and not self._rehearsed:  # or the first alert waits for the kernel
-            self._rehearsed, search = True, self.searches[report.ifo]
-            search.measure(int(search.bank.filters.template_id.max()), report.searched[0].start_ns)
+        self._files.note(report)
 
     def poll(self) -> None:
         """Start what has been committed. Call this often. Within a transaction, it does nothing."""
@@ -80,6 +82,7 @@ class Alerter:
         """At the strain's end, complete what is computed here, and give the rest a bounded time."""
         patience = FINISH_TIMEOUTS * self.alerts.gracedb.timeout if self.alerts.gracedb else 0
         deadline = time.monotonic() + patience
+        self.settled(math.inf)
         self.poll()
         if self._agenda.pending:
             log.info("following up the last alerts")
@@ -105,85 +108,68 @@ class Alerter:
             time.sleep(_NAP)
             uploader.collect()
 
+    def preview(self, candidate: Candidate, searches: Mapping[str, Measurer]) -> None:
+        """Show a provisional candidate, and raise its alert if the final one is sure to be one."""
+        if self._preview_of(candidate):
+            return
+        with self.store.transaction():
+            file = None
+            if self._is_alert(candidate, 1 if candidate.far_is_bound else PREVIEW_MARGIN):
+                file = self._raise(candidate, measure(candidate, searches), final=False)
+            line = json_line(Stored(candidate, file), self.bank, read_alert(self.store, file))
+            preview = add_preview(self.store, candidate.end_time_ns, candidate.far, file, line)
+        self._previews.append(preview)
+        self.poll()
+
     def add(self, candidate: Candidate) -> None:
         """Write the files before the commit: after a kill between them, both are done again."""
-        measured, file = measure(candidate, self.searches), None
+        measured, file, due = measure(candidate, self.searches), None, False
+        if preview := self._preview_of(candidate):
+            self._previews.remove(preview)
+            close_preview(self.store, preview, TAKEN_OVER, candidate.far)
+            file = preview.coinc_file
+        if file:
+            self._agenda.take_over(self._files.write(file, candidate, measured, final=True))
+        elif self._is_alert(candidate):
+            file, due = self._raise(candidate, measured, final=True), bool(self.alerts.command)
         bands = {
             ifo: Bands(each.band_snrs, each.shares, each.band_edges)
             for ifo, (_, each) in measured.items()
         }
-        if candidate.far is not None and candidate.far <= self.alerts.far:
-            file = self._raise(candidate, self._event(candidate, measured, candidate.far), bands)
-        due = bool(file and self.alerts.command)
         add_candidate(self.store, Stored(candidate, file), bands, due)
         if file and due:
             self._commands.due.append(file)
 
-    def preview(self, candidate: Candidate, searches: Mapping[str, object]) -> None:
-        """Take a provisional candidate, which ``searches`` can measure."""
-        log.debug("provisional candidate at GPS %s", format_gps(candidate.end_time_ns, 3))
+    def settled(self, until_ns: float) -> None:
+        """Withdraw the previews that nothing can take over, as all before a time has been added."""
+        for preview in [p for p in self._previews if p.end_time_ns + SAME_EVENT_NS < until_ns]:
+            self._previews.remove(preview)
+            with self.store.transaction():
+                close_preview(self.store, preview, WITHDRAWN, preview.far)
+                if preview.coinc_file:
+                    self._agenda.withdraw(preview.coinc_file)
+            log.log(
+                logging.WARNING if preview.coinc_file else logging.INFO,
+                "withdrawing the preview at GPS %s: no final candidate came of it",
+                format_gps(preview.end_time_ns, 3),
+            )
 
-    def settled(self, until_ns: int) -> None:
-        """Note that every candidate before a time has been added."""
+    def _preview_of(self, candidate: Candidate) -> Preview | None:
+        time_ns = candidate.end_time_ns
+        near = (each for each in self._previews if abs(each.end_time_ns - time_ns) <= SAME_EVENT_NS)
+        return None if candidate.f_final else next(near, None)
 
-    def _raise(self, candidate: Candidate, event: Event, bands: Mapping[str, Bands]) -> str:
-        file, options = coinc_file_of(candidate), self.alerts
-        path = self.store.folder / file
-        again = path.exists()  # a power cut can undo a commit, though its upload was made
-        self._writer.write(path, event)
-        optimizable = options.optimize and not (candidate.f_final or self.bank.samples)
-        if optimizable:
-            histories = {ifo: self.searches[ifo].conditioner.history for ifo in event.singles}
-            write_snapshot(path.with_name(STRAIN), event, histories)
-        alert = Alert(
-            file=file,
-            end_time_ns=candidate.end_time_ns,
-            template_id=candidate.template_id,
-            gpstime=event.end_time_ns / NS,
-            snr=event.snr,
-            expires=time.time() + self._lifetime(candidate),
-            p_astro=class_probabilities(candidate),
-            bands={
-                ifo: [each.round(6).tolist() for each in (snrs.real, snrs.imag, shares, edges)]
-                for ifo, (snrs, shares, edges) in bands.items()
-            },
-            f_final=candidate.f_final,
-            source_ns=candidate.source_ns,
-            offline=options.offline,
-        )
-        self._agenda.add(alert, optimizable, doubtful=again)
+    def _is_alert(self, candidate: Candidate, margin: float = 1) -> bool:
+        return candidate.far is not None and margin * candidate.far <= self.alerts.far
+
+    def _raise(self, candidate: Candidate, measured: Mapping[str, Measured], final: bool) -> str:
+        file = coinc_file_of(candidate)
+        again = (self.store.folder / file).exists()  # a power cut can undo a commit, not an upload
+        self._agenda.add(self._files.write(file, candidate, measured, final), doubtful=again)
         log.info(
             "%s at GPS %s in %s: SNR %.1f, false alarms %s",
-            "early warning of a merger" if alert.early else "candidate",
+            "early warning of a merger" if candidate.f_final else "candidate",
             *(format_gps(candidate.end_time_ns, 3), ",".join(candidate.ifos)),
             *(candidate.network_snr, rate_in_words(candidate)),
         )
         return file
-
-    def _lifetime(self, candidate: Candidate) -> float:
-        if self.alerts.offline or not candidate.f_final:
-            return self.alerts.max_age
-        reached_ns = max(search.reached_ns for search in self.searches.values())
-        ahead = max(candidate.end_time_ns - reached_ns, 0) / NS
-        return min(ahead + WARNING_OUTLIVES, self.alerts.max_age)
-
-    def _event(self, candidate: Candidate, measured: Mapping[str, Measured], far: float) -> Event:
-        with StoreReader(self.store.folder) as reader:  # it cannot see the open transaction
-            spectra = {
-                ifo: spectrum
-                for ifo in candidate.observing
-                if (spectrum := reader.spectrum(ifo, candidate.end_time_ns))
-                or (spectrum := self._newest_spectra.get(ifo))
-            }
-        singles = singles_of(candidate, {i: m for i, m in measured.items() if i in spectra})
-        duration = float(candidate.triggers["template_duration"].min())
-        return Event(
-            template=template_of(self.bank, candidate.template_id, duration, candidate.f_final),
-            singles=singles,
-            spectra={ifo: spectra[ifo] for ifo in singles if ifo in spectra},
-            channels=self.alerts.channels,
-            far=far,
-            ranking=candidate.ranking,
-            program=self.alerts.program,
-            source_ns=candidate.source_ns,
-        )

@@ -11,6 +11,7 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from pathlib import Path, PurePosixPath
 
+from streamchisq.model.candidate import Candidate
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
 from streamchisq.store import database, schema
@@ -38,6 +39,7 @@ class Step(StrEnum):
     SEND_EVENT = "send event"
     SEND_P_ASTRO = "send p_astro"
     SEND_LINK = "send link"
+    SEND_WITHDRAWAL = "send withdrawal"
     SEND_PICTURE = "send picture"
     DRAW = "draw"
     OPTIMIZE = "optimize"
@@ -60,8 +62,8 @@ class Alert:
     """The candidate's."""
     template_id: int
     gpstime: float
-    """The time in the file."""
     snr: float
+    """These two are as the file first had them, and so as they are uploaded."""
     expires: float
     """The Unix time after which it is of no use."""
     p_astro: dict[str, float] | None = None
@@ -72,6 +74,9 @@ class Alert:
     source_ns: int | None = None
     """These two are the candidate's."""
     offline: bool = False
+    previewed: bool = False
+    """Whether a preview raised it."""
+    withdrawn: bool = False
     original: str | None = None
     """For an optimized alert, the file of the first."""
     due: list[Step] = field(default_factory=list)
@@ -101,7 +106,7 @@ def write_alert(store: StoreWriter, alert: Alert) -> None:
     unfinished = bool(alert.due) or alert.upload == REFUSED
     row = [alert.file, VERSION, alert.end_time_ns, unfinished, json.dumps(asdict(alert))]
     with store.transaction():
-        for sql in () if _has_table(store.connection) else _TABLE:
+        for sql in () if has_table(store.connection, "alerts") else _TABLE:
             store.connection.execute(sql)
         store.connection.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?)", row)
 
@@ -109,6 +114,12 @@ def write_alert(store: StoreWriter, alert: Alert) -> None:
 def read_alert(store: StoreReader | StoreWriter, file: str | None) -> Alert | None:
     """Return the alert that has a file, if it is followed up."""
     return next(iter(_select(store, "file = ?", file)), None) if file else None
+
+
+def alerts_of(store: StoreReader, candidate: Candidate) -> list[Alert]:
+    """Return those of a candidate that are followed up: its own, and then any optimized one."""
+    found = _select(store, "end_time_ns = ? ORDER BY length(file)", candidate.end_time_ns)
+    return [each for each in found if each.f_final == candidate.f_final]
 
 
 def forerunners(store: StoreWriter, alert: Alert) -> list[Alert]:
@@ -139,21 +150,22 @@ def expire_alerts(store: StoreWriter, before_ns: int) -> None:
         for alert in _select(store, old, max(before_ns, 0)):
             store.connection.execute("DELETE FROM alerts WHERE file = ?", [alert.file])
             path = store.folder / alert.file
-            own = (path.name, COMMAND_LOG) if alert.original else ()
+            own = (path.name, COMMAND_LOG) if alert.original or alert.previewed else ()
             with contextlib.suppress(OSError):
                 for name in (UPLOADED, BANDS_PICTURE, STRAIN, SKY_MAP, SKY_PICTURE, *own):
                     path.with_name(name).unlink(missing_ok=True)
                 path.parent.rmdir()
 
 
-def _has_table(connection: sqlite3.Connection) -> bool:
-    return bool(connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'alerts'").fetchall())
+def has_table(connection: sqlite3.Connection, name: str) -> bool:
+    """Tell whether a store has one of the tables that are made when they are first needed."""
+    return bool(connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchall())
 
 
 def _select(store: StoreReader | StoreWriter, condition: str, *values: object) -> list[Alert]:
     path, sql = store.folder / schema.DATABASE, "SELECT version, details FROM alerts WHERE "
     with database.explained(path):
-        found = _has_table(store.connection)
+        found = has_table(store.connection, "alerts")
         rows = store.connection.execute(sql + condition, values).fetchall() if found else []
     if any(version != VERSION for version, _ in rows):
         raise InputError(f"{path} has alerts that a later streamchisq wrote; upgrade this one")

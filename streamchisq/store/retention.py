@@ -3,6 +3,7 @@
 from streamchisq.model.clock import NS
 from streamchisq.store.alerts import expire_alerts
 from streamchisq.store.candidates import expire_candidates
+from streamchisq.store.previews import expire_previews
 from streamchisq.store.writer import StoreWriter
 
 _MOST_NS = 600 * NS  # of triggers at a time, so that a long backlog does not hold up the search
@@ -34,7 +35,7 @@ def expire(store: StoreWriter, keep_ns: int) -> None:
                 cut = min(cut, oldest // NS * NS + _MOST_NS)
             for sql in _DELETIONS:
                 execute(sql, {"ifo": ifo, "cut": cut})
-        for delete in expire_alerts, expire_candidates:
+        for delete in expire_alerts, expire_previews, expire_candidates:
             delete(store, min(store.positions.values(), default=0) - keep_ns)
         (free,) = execute("PRAGMA freelist_count").fetchone()
         for _ in range(min(free - _MOST_PAGES, _MOST_PAGES)):  # the rest will soon be used again

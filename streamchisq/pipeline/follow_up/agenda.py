@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import shutil
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from streamchisq.alerts.command import CommandRunner
@@ -12,6 +13,7 @@ from streamchisq.model.alerts import Alerts, UploadCounts
 from streamchisq.pipeline.follow_up.tasks import LONGEST_SECONDS, Task, TaskError
 from streamchisq.store.alerts import (
     REFUSED,
+    SENT,
     STRAIN,
     UPLOADED,
     WAITING,
@@ -26,9 +28,10 @@ from streamchisq.store.writer import StoreWriter
 
 log = logging.getLogger(__name__)
 
-_OF_EVERY_ALERT = (Step.SEND_EVENT, Step.SEND_P_ASTRO, Step.SEND_LINK, Step.LOCALIZE)
-_OF_FIRST = (*_OF_EVERY_ALERT, Step.SEND_PICTURE, Step.DRAW, Step.OPTIMIZE)
-_OF_OPTIMIZED = (*_OF_EVERY_ALERT, Step.COMMAND)
+_AT_ONCE = (Step.SEND_EVENT, Step.SEND_P_ASTRO)
+_WHEN_FINAL = (Step.SEND_LINK, Step.SEND_PICTURE, Step.DRAW, Step.OPTIMIZE, Step.LOCALIZE)
+_OF_PREVIEW = (*_AT_ONCE, Step.COMMAND)
+_OF_OPTIMIZED = (*_OF_PREVIEW, Step.SEND_LINK, Step.LOCALIZE)
 
 
 class Agenda:
@@ -62,22 +65,35 @@ class Agenda:
         """Whether another process is at work."""
         return bool(self._tasks)
 
-    def add(self, alert: Alert, optimizable: bool = False, doubtful: bool = False) -> None:
+    def add(self, alert: Alert, doubtful: bool = False) -> None:
         """Store a new alert, if anything follows. `poll` takes it up, if it was committed.
 
         ``doubtful`` says that an earlier process may have sent it, though the store has no trace.
         """
-        steps = [step for step in _steps(alert) if optimizable or step != Step.OPTIMIZE]
-        alert.due = [step for step in steps if step in self.wanted]
+        alert.upload = WAITING if self.uploader else None
+        steps = _OF_PREVIEW if alert.previewed else (*_AT_ONCE, *_WHEN_FINAL)
+        alert.due = self._fitting(alert, _OF_OPTIMIZED if alert.original else steps)
         if self.uploader:
-            alert.upload = WAITING
             with atomic_path(alert.beside(self.store.folder, UPLOADED)) as draft:
                 shutil.copyfile(self.store.folder / alert.file, draft)  # every try sends the same
-        if alert.due or alert.original:
+        if alert.due or alert.original or alert.previewed:
             write_alert(self.store, alert)
             self._new.append(alert.file)
         if self.uploader and doubtful:
             self.uploader.doubtful.add(alert.file)
+
+    def take_over(self, final: Alert) -> None:
+        """Give a preview's alert its final candidate, and the steps that waited for that."""
+        if alert := self._find(final.file):
+            alert.end_time_ns, alert.template_id = final.end_time_ns, final.template_id
+            alert.bands, alert.source_ns = final.bands, final.source_ns
+            self._extend(alert, _WHEN_FINAL)
+
+    def withdraw(self, file: str) -> None:
+        """Note that no final candidate came of a preview's alert."""
+        if alert := self._find(file):
+            alert.withdrawn = True
+            self._extend(alert, [Step.SEND_WITHDRAWAL])
 
     def poll(self) -> None:
         """Store what has ended, and start what is due. Call this outside a transaction."""
@@ -87,7 +103,7 @@ class Agenda:
             if task.has_ended():
                 self._conclude(step, self._tasks.pop(step))
         new, self._new = self._new, []
-        self._alerts |= {file: alert for file in new if (alert := read_alert(self.store, file))}
+        self._alerts |= {file: alert for file in new if (alert := self._find(file))}
         if self.uploader:
             self.uploader.collect()
         self._start()
@@ -100,10 +116,33 @@ class Agenda:
         while self._tasks:
             self._tasks.popitem()[1].close()
 
+    def _find(self, file: str) -> Alert | None:
+        """Prefer the object in hand, which an upload that is under way will store again."""
+        return self._alerts.get(file) or read_alert(self.store, file)
+
+    def _extend(self, alert: Alert, steps: Iterable[Step]) -> None:
+        alert.due = list(dict.fromkeys([*alert.due, *self._fitting(alert, steps)]))
+        write_alert(self.store, alert)
+        self._new.append(alert.file)
+
+    def _fitting(self, alert: Alert, steps: Iterable[Step]) -> list[Step]:
+        """Keep the steps that are asked for, and that have something to work on."""
+        possible = {
+            Step.SEND_LINK: alert.original or alert.source_ns not in (None, alert.end_time_ns),
+            Step.SEND_WITHDRAWAL: alert.withdrawn,
+            Step.OPTIMIZE: alert.beside(self.store.folder, STRAIN).exists(),
+        }
+        return [
+            step
+            for step in steps
+            if possible.get(step, True)
+            and (alert.upload in (WAITING, SENT) if step.is_upload else step in self.wanted)
+        ]
+
     def _take_up(self, alert: Alert) -> None:
         if self.uploader and alert.upload == REFUSED and time.time() < alert.expires:
             alert.upload = WAITING  # the names, or the server, may have been put right
-            alert.due = [step for step in _steps(alert) if step.is_upload] + alert.due
+            alert.due = self._fitting(alert, [step for step in Step if step.is_upload]) + alert.due
         if self.wanted.intersection(alert.due):
             self._alerts[alert.file] = alert
             if self.uploader:
@@ -132,7 +171,8 @@ class Agenda:
         if alert.file not in self._handed_over:
             self._handed_over.add(alert.file)
             self.commands.due.append(alert.file)
-        elif alert.file not in self.commands.due:
+            self.commands.poll()
+        if alert.file not in self.commands.due:
             self._handed_over.remove(alert.file)
             self._end(alert, Step.COMMAND)
 
@@ -153,16 +193,10 @@ class Agenda:
             write_alert(self.store, alert)
             if better:
                 own = {"file": optimized_file(alert.file), "original": alert.file, **better}
-                self.add(dataclasses.replace(alert, **own, upload=None, server=None, graceid=None))
+                self.add(dataclasses.replace(alert, **own, bands={}, server=None, graceid=None))
                 log.info("%s has SNR %.2f, up from %.2f", own["file"], better["snr"], alert.snr)
         if step == Step.OPTIMIZE:
             alert.beside(self.store.folder, STRAIN).unlink(missing_ok=True)
-
-
-def _steps(alert: Alert) -> list[Step]:
-    linked = alert.original or alert.source_ns not in (None, alert.end_time_ns)
-    steps = _OF_OPTIMIZED if alert.original else _OF_FIRST
-    return [step for step in steps if linked or step != Step.SEND_LINK]
 
 
 def _wanted(options: Alerts) -> set[Step]:

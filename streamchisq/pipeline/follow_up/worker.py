@@ -51,7 +51,7 @@ def optimize(out: Path, alert: Alert) -> dict[str, float] | None:
     assert isinstance(start, Waveform)
     first, strains = read_snapshot(alert.beside(out, STRAIN))
     best = optimized(first, strains, start)
-    if best.snr <= first.snr:
+    if best.snr <= alert.snr:
         return None
     CoincWriter().write(out / optimized_file(alert.file), best)
     return {"snr": best.snr, "gpstime": best.end_time_ns / 1e9}
