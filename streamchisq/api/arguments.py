@@ -8,7 +8,7 @@ import numpy as np
 
 from streamchisq.formats.detectors import checked_detector
 from streamchisq.formats.segments import read_segments
-from streamchisq.formats.spectra import read_spectrum, seeming_kind
+from streamchisq.formats.spectra import Kind, read_spectrum, seeming_kind
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import Span, merge_spans, parse_time
 from streamchisq.model.errors import InputError
@@ -17,7 +17,11 @@ from streamchisq.model.spectrum import Spectrum
 
 def plain(value: Any, unit: str) -> Any:
     """Take the number out of an astropy quantity."""
-    return value.to_value(unit) if hasattr(value, "to_value") and hasattr(value, "unit") else value
+    if not (hasattr(value, "to_value") and hasattr(value, "unit")):
+        return value
+    if not value.unit.is_equivalent(unit):
+        raise InputError(f"a value in '{value.unit}' was given where one in {unit} is needed")
+    return value.to_value(unit)
 
 
 def plain_time(value: Any) -> Any:
@@ -46,9 +50,8 @@ def real_samples(strain: Any) -> Array:
     """Return strain as a plain array, with NaN where it was masked. It may not be a copy."""
     samples = np.ma.asarray(strain)
     if samples.ndim != 1 or samples.dtype.kind not in "fiu":
-        raise InputError(
-            f"strain must be one row of real numbers, not {samples.dtype}{samples.shape}"
-        )
+        given = f"{samples.dtype}{samples.shape}" if samples.ndim else f"a {type(strain).__name__}"
+        raise InputError(f"strain must be one row of real numbers, not {given}")
     return np.asarray(samples.astype(float).filled(np.nan) if samples.mask.any() else samples.data)
 
 
@@ -70,22 +73,22 @@ def by_detector(name: str, value: Any, ifos: Sequence[str]) -> dict[str, Any]:
     return {ifo: each for ifo, each in values.items() if each is not None}
 
 
-def spectrum_of(psd: Any, ifo: str) -> Spectrum:
-    """Take a PSD as a `Spectrum`, a file, or a frequency series of gwpy's or PyCBC's."""
-    if isinstance(psd, Spectrum):
-        return psd
-    if is_path(psd):
-        return read_spectrum(psd, "psd", ifo)
-    frequencies = getattr(psd, "frequencies", getattr(psd, "sample_frequencies", None))
-    if frequencies is None or np.iscomplexobj(values := np.asarray(psd)):
+def spectrum_of(kind: Kind, given: Any, ifo: str) -> Spectrum:
+    """Take a `Spectrum`, a file, or a frequency series of gwpy's or PyCBC's."""
+    if isinstance(given, Spectrum):
+        return given
+    if is_path(given):
+        return read_spectrum(given, kind, ifo)
+    frequencies = getattr(given, "frequencies", getattr(given, "sample_frequencies", None))
+    if frequencies is None or np.iscomplexobj(values := np.asarray(given)):
         raise InputError(
-            "psd must be a streamchisq.Spectrum, a file or a real frequency series, "
-            f"not a {type(psd).__name__}"
+            f"{kind} must be a streamchisq.Spectrum, a file or a real frequency series, "
+            f"not a {type(given).__name__}"
         )
-    spectrum = Spectrum(np.asarray(plain(frequencies, "Hz")), values)
-    if seeming_kind(spectrum.frequencies, spectrum.psd) == "asd":
-        raise InputError(f"the psd of {ifo} has the size of an ASD; give its square")
-    return spectrum
+    table = Spectrum(np.asarray(plain(frequencies, "Hz")), values)
+    if (seen := seeming_kind(table.frequencies, table.psd)) not in (kind, None):
+        raise InputError(f"the {kind} of {ifo} has the size of the other kind; give it as {seen}")
+    return table if kind == "psd" else Spectrum(table.frequencies, table.psd**2)
 
 
 def spans_of(pairs: Any, ifo: str) -> list[Span]:

@@ -165,7 +165,7 @@ def read_triggers(
         ``end_time`` only to about 0.2 µs, so ``end_time_ns`` has it exactly, in nanoseconds.
     """
     listing = Listing(
-        ifo=None if ifo is None else listed(ifo),
+        ifo=None if ifo is None else [*map(str, listed(ifo))],
         start=plain_time(start),
         end=plain_time(end),
         min_snr=-math.inf if min_snr is None else min_snr,

@@ -43,6 +43,8 @@ class Search:
     psd
         A fixed spectrum. Without one the PSD is tracked, and the first triggers wait for 32 s
         of strain.
+    settings
+        The thresholds and other choices of the search.
     threads
         By default, one for each core.
 

@@ -4,10 +4,10 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from streamchisq.api.arguments import (
     by_detector,
@@ -21,6 +21,7 @@ from streamchisq.api.results import Results
 from streamchisq.api.strain import open_any
 from streamchisq.cli.inputs import read_job
 from streamchisq.cli.run import search_files
+from streamchisq.formats.spectra import Kind
 from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
 from streamchisq.reports.injections import report_injections
@@ -32,6 +33,7 @@ def run_search(
     *,
     out: str | os.PathLike[str] | None = None,
     psd: Any = None,
+    asd: Any = None,
     segments: Any = None,
     **options: Any,
 ) -> Results:
@@ -50,9 +52,9 @@ def run_search(
     out
         A folder in which to keep the run. The commands can read it, and the same call resumes
         it. The default is a temporary folder, which is deleted along with the `Results`.
-    psd
-        A fixed PSD, as a `Spectrum`, a gwpy or PyCBC frequency series, or a file. A dict gives
-        each detector its own. A detector without one tracks the PSD of its strain.
+    psd, asd
+        A fixed PSD or its square root, as a `Spectrum`, a gwpy or PyCBC frequency series, or a
+        file. A dict gives each detector its own. A detector without one tracks its PSD.
     segments
         Search only between these pairs of GPS or UTC times, or in the segments of this file.
         A dict gives each detector its own.
@@ -74,7 +76,7 @@ def run_search(
         raise InputError(f"out must be a folder, not a {type(out).__name__}")
     folder = Path(tempfile.mkdtemp(prefix="streamchisq-") if out is None else out).expanduser()
     try:
-        results = _search(strain, folder, options, bank=bank, psd=psd, segments=segments)
+        results = _search(strain, folder, options, bank=bank, psd=psd, asd=asd, segments=segments)
     except BaseException:
         if out is None:
             shutil.rmtree(folder, ignore_errors=True)
@@ -92,12 +94,15 @@ def _search(strain: Any, folder: Path, options: dict[str, Any], **given: Any) ->
     args = run_arguments(options | named)
     files = open_any(strain, args)
     job = read_job(args, files.ifos, folder, objects["bank"])
-    spectra = _each("psd", objects["psd"], files.ifos, spectrum_of)
-    if twice := sorted(spectra.keys() & job.spectra.keys()):
-        raise InputError(f"{twice[0]} has both a psd and an asd; give one")
-    spans = _each("segments", objects["segments"], files.ifos, spans_of)
-    job = replace(job, spectra={**job.spectra, **spectra}, segments={**job.segments, **spans})
-    job = search_files(args, job, files)
+    spectra, segments = dict(job.spectra), dict(job.segments)
+    for kind in get_args(Kind):
+        for ifo, each in by_detector(kind, objects[kind], files.ifos).items():
+            if ifo in spectra:
+                raise InputError(f"{ifo} has both a psd and an asd; give one")
+            spectra[ifo] = spectrum_of(kind, each, ifo)
+    for ifo, each in by_detector("segments", objects["segments"], files.ifos).items():
+        segments[ifo] = spans_of(each, ifo)
+    job = search_files(args, replace(job, spectra=spectra, segments=segments), files)
     report_injections(job.out, job.chirps)
     results = Results(folder)
     results._job, results._files = job, files.within(job.segments)
@@ -109,9 +114,3 @@ def _names_files(value: Any) -> bool:
         return all(map(_names_files, value.values()))
     is_list = isinstance(value, list | tuple) and len(value) > 0
     return is_path(value) or (is_list and all(map(is_path, value)))
-
-
-def _each(
-    name: str, value: Any, ifos: Sequence[str], read: Callable[[Any, str], Any]
-) -> dict[str, Any]:
-    return {ifo: read(each, ifo) for ifo, each in by_detector(name, value, ifos).items()}

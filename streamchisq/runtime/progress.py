@@ -3,11 +3,14 @@
 import contextlib
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
+
+with warnings.catch_warnings(action="ignore"):  # a notebook need not have tqdm's widgets
+    from tqdm.contrib.logging import logging_redirect_tqdm
 
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {n:,.0f}/{total:,.0f} {unit} [{elapsed}<{remaining}]"
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy import units
 from gwpy.frequencyseries import FrequencySeries
 from gwpy.timeseries import TimeSeries
 
@@ -38,8 +39,6 @@ def test_every_kind_of_strain_gives_the_commands_results(made, kind):
 
 
 def test_keywords_are_the_options_of_run():
-    from astropy import units
-
     ours = run_arguments(
         {
             "chisq_bins": np.int64(8),
@@ -61,9 +60,14 @@ def test_keywords_are_the_options_of_run():
     assert [run_arguments({"screen": x}).screen for x in (True, False)] == [True, False]
 
 
-def test_a_fixed_psd_segments_and_a_kept_folder(made, tmp_path):
+@pytest.mark.parametrize("kind", ["psd", "asd"])
+def test_a_fixed_spectrum_segments_and_a_kept_folder(made, tmp_path, kind):
     psd = FrequencySeries(design().psd, df=1 / 16)
-    options = {"psd": psd, "segments": {"H1": [(GPS + 24, GPS + 44)]}, "end": GPS + 40}
+    options = {
+        kind: psd if kind == "psd" else (psd**0.5).to_pycbc(),
+        "segments": {"H1": [(GPS + 24, GPS + 44)]},
+        "end": GPS + 40,
+    }
     for _ in range(2):  # the second call finds its work done
         results = run_search(series(made, "H1"), made.bank, out=tmp_path, threads=1, **options)
         assert results.searched["H1"].tolist() == [[GPS + 24, GPS + 40]]
@@ -100,7 +104,9 @@ def test_no_temporary_folder_outlives_its_results_or_a_refusal(made, tmp_path, m
         ("--http is for --watch", h1, {"http": 0}),
         ("must be True or False", h1, {"no_screen": "no"}),
         ("real frequency series", h1, {"psd": np.ones(9)}),
-        ("give its square", h1, {"psd": FrequencySeries(design().psd ** 0.5, df=1 / 16)}),
+        ("give it as asd", h1, {"psd": FrequencySeries(design().psd ** 0.5, df=1 / 16)}),
+        ("both a psd and an asd", h1, {"psd": design(), "asd": design()}),
+        ("where one in s is needed", h1, {"end": 3 * units.m}),
         ("psd is given for L1", h1, {"psd": {"L1": design()}}),
         ("pairs of times", h1, {"segments": (GPS, GPS + 9)}),
         ("holds only strain", h1, {"state_mask": 3}),
