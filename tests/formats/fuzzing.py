@@ -25,7 +25,7 @@ import numpy as np
 from streamchisq.formats import numerals
 from streamchisq.formats.banks import read_bank
 from streamchisq.formats.gates import read_gates
-from streamchisq.formats.gwf import checks, long_frames, reader, validity
+from streamchisq.formats.gwf import checks, long_frames, reader, short_files, validity
 from streamchisq.formats.gwf.structures import well_formed
 from streamchisq.formats.gwf.writer import write_gwf
 from streamchisq.formats.injections import read_injections
@@ -157,6 +157,21 @@ def long_frame(rng, path):
             list(long_frames.stream(file, vector, FRAME, rng.choice([None, FRAME])))
 
 
+def short_file(rng, path):
+    def refuse():
+        raise InputError("left to the library")
+
+    path.write_bytes(damaged(rng, rng.choice(frames())))
+    with reading(path), path.open("rb") as file:
+        checks.check_index(file)
+        try:
+            short = short_files.ShortFile(file, refuse)
+        except short_files.UNUSUAL:
+            refuse()
+        short.has_no_flags("H1:STRAIN")
+        short.series("H1:STRAIN", 0)
+
+
 def version_9(rng, path):
     content = rng.choice(
         [as_version_9(frames()[0], [0, 1]), resealed(frames()[-1].replace(b"\0\x08", b"\0\x09", 1))]
@@ -167,7 +182,8 @@ def version_9(rng, path):
 
 
 PARSERS = {
-    f.__name__: f for f in (tables, numbers, times, settings, frame_checks, long_frame, version_9)
+    f.__name__: f
+    for f in (tables, numbers, times, settings, frame_checks, long_frame, short_file, version_9)
 }
 
 

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamchisq.formats.gwf import isolated
+from streamchisq.formats.gwf import checks, isolated
 from streamchisq.formats.gwf import reader as gwf
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
@@ -94,8 +94,11 @@ def test_an_open_file_may_be_deleted(tmp_path, whole):
 
 
 @settings(max_examples=150)
-@given(st.integers(-3000, 9000) | st.integers(0, 480_000), st.integers(0, 255))
-def test_any_cut_or_changed_byte_is_refused_quietly(tmp_path, capfd, whole, at, flip):
+@given(st.integers(-3000, 9000) | st.integers(0, 480_000), st.integers(0, 255), st.booleans())
+def test_any_cut_or_changed_byte_is_refused_quietly(
+    tmp_path, capfd, monkeypatch, whole, at, flip, short
+):
+    monkeypatch.setattr(checks, "SHORT_BYTES", short << 21)
     content = bytearray(whole[0])
     if flip % 4:
         content[at] ^= flip
@@ -124,6 +127,7 @@ def test_a_file_without_checksums_is_tried_in_a_child(tmp_path, capfd, whole):
 
 
 def test_the_child_imports_nothing_from_the_working_folder(tmp_path, monkeypatch, whole):
+    monkeypatch.setattr(checks, "SHORT_BYTES", 0)
     content = bytearray(whole[0])
     content[39] = 0
     (path := tmp_path / "a.gwf").write_bytes(content)
@@ -134,6 +138,7 @@ def test_the_child_imports_nothing_from_the_working_folder(tmp_path, monkeypatch
 
 
 def test_one_child_reads_a_whole_feed_and_is_replaced_if_it_dies(tmp_path, monkeypatch):
+    monkeypatch.setattr(checks, "SHORT_BYTES", 0)
     isolated._CHILD.stop()
     children, start = [], subprocess.Popen
     monkeypatch.setattr(
@@ -204,6 +209,7 @@ def test_streaming_agrees_with_lalframe_on_real_files(data, monkeypatch):
         assert len(found) == 5
         return found
 
+    monkeypatch.setattr(checks, "SHORT_BYTES", 0)
     expected = everything()
     monkeypatch.setattr(gwf, "LONG_FRAME_SECONDS", 0)
     monkeypatch.setattr(gwf.LibraryFile, "series", None)
@@ -238,6 +244,39 @@ def test_reading_by_a_files_own_description_agrees_with_lalframe(data):
                 np.testing.assert_array_equal(one.values, other.values, strict=True)
                 count += 1
     assert count > 10
+
+
+def test_a_short_file_is_read_without_lalframe_just_as_with_it(data, tmp_path, monkeypatch):
+    channels = {f"H1:{kind}": np.arange(-60, 68).astype(kind) for kind in KINDS}
+    paths = sorted(set(data.glob("frames/*.gwf")) - {data / "frames/ALL_NAN_DATA_FILE.gwf"})
+    paths += [write(tmp_path / "processed.gwf", channels, 64, 0.25)]
+    raw_channels = {name: channels[name] for name in ("H1:f8", "H1:f4", "H1:i2", "H1:i4")}
+    paths += [write(tmp_path / "raw.gwf", raw_channels, 64, 0.25, GPS, "Adc")]
+    count = 0
+    for path in paths:
+        with path.open("rb") as raw:
+            theirs, ours = gwf.LibraryFile(raw.fileno()), gwf.ShortFile(raw, None)
+            assert (ours.kinds, ours.frames) == (theirs.kinds, theirs.frames)
+            for channel in ours.kinds:
+                other = theirs.series(channel, 0)
+                if len(other.values) <= 256 or other.values.dtype == float:
+                    one, count = ours.series(channel, 0), count + 1
+                    assert (one.start_ns, one.rate) == (other.start_ns, other.rate)
+                    np.testing.assert_array_equal(one.values, other.values, strict=True)
+    assert count > 30
+
+
+def test_a_short_file_with_no_sum_of_its_own_needs_no_child_but_is_checked(tmp_path, whole):
+    isolated._CHILD.stop()
+    content = bytearray(whole[0])
+    content[39] = 0
+    (path := tmp_path / "a.gwf").write_bytes(content)
+    np.testing.assert_array_equal(read(path), whole[1])
+    assert isolated._CHILD._process is None
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="checksum"):
+        read(path)
 
 
 def test_a_frame_of_270_megabytes_takes_little_memory(data):

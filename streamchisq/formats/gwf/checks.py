@@ -15,6 +15,8 @@ from streamchisq.model.errors import InputError
 
 HEADER_BYTES, _ENDING = 40, 46  # bytes in the header, and in the last structure
 _OPENING = 65_536  # the definitions that opening a file reads lie within this many bytes
+SHORT_BYTES = 2 * MB
+"""`check_index` checks all of a file that is shorter than this."""
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _DAMAGED = "is damaged: a checksum does not match"
 
@@ -45,7 +47,7 @@ def check_index(file: BinaryIO) -> bool:
     if header_sum != _checksum(file, 0, HEADER_BYTES):
         raise InputError(_DAMAGED)
     _check_sum(file, size - _ENDING, size - 8)
-    if size < 4 * _OPENING or not back:
+    if size < SHORT_BYTES or not back:
         check_samples(file)
         return True
     return _check_structures(file, HEADER_BYTES, _OPENING, size) and _check_structures(

@@ -1,7 +1,9 @@
 """Channels of GWF frame files."""
 
 import logging
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Self
@@ -11,6 +13,7 @@ from streamchisq.formats.gwf import checks, long_frames, validity
 from streamchisq.formats.gwf.described import DescribedFile
 from streamchisq.formats.gwf.isolated import IsolatedFile
 from streamchisq.formats.gwf.library import LibraryFile
+from streamchisq.formats.gwf.short_files import UNUSUAL, ShortFile
 from streamchisq.formats.gwf.structures import well_formed
 from streamchisq.formats.messages import listing
 from streamchisq.formats.opening import PathLike, reading
@@ -40,12 +43,12 @@ class FrameFile:
 
     def __init__(self, path: PathLike) -> None:
         self.path = path
-        self._proven = False
         with reading(path):
             self._file = Path(path).open("rb", buffering=0)  # noqa: SIM115
             try:
                 self._summed = checks.check_index(self._file)
-                self._library = self._open()
+                short = os.fstat(self._file.fileno()).st_size < checks.SHORT_BYTES
+                self._library, self._proven = self._open(short), short
             except BaseException:
                 self._file.close()
                 raise
@@ -84,13 +87,20 @@ class FrameFile:
                 else:
                     yield from self._read_frame(channel, position, span)
 
-    def _open(self) -> LibraryFile | IsolatedFile | DescribedFile:
-        if checks.version(self._file) >= 9:
+    def _open(self, short: bool) -> LibraryFile | IsolatedFile | DescribedFile | ShortFile:
+        if (version := checks.version(self._file)) >= 9:
             return DescribedFile(self._file)
-        return (LibraryFile if self._summed else IsolatedFile)(self._file.fileno())
+        kind = LibraryFile if self._summed else IsolatedFile
+        library = partial(kind, self._file.fileno())
+        if short and version == 8:
+            with suppress(*UNUSUAL):
+                return ShortFile(self._file, library)
+        return library()
 
     def _invalid_parts(self, channel: str) -> dict[int, Array]:
         if self._library.kinds[channel] != "Adc" or checks.version(self._file) < 6:
+            return {}
+        if isinstance(self._library, ShortFile) and self._library.has_no_flags(channel):
             return {}
         with well_formed(f"channel {channel}"):
             return validity.invalid_parts(self._file, channel)

@@ -40,7 +40,7 @@ def unpacked(data: bytes, packing: int, kind: int, count: int, version: int) -> 
         raise ValueError(count)
     word = f"{'<' if little else '>'}u{size}"
     if method in (_GZIP, _DIFFERENCES):
-        data = zlib.decompressobj().decompress(data, count * size)
+        data = _inflated(data, count * size)
     if method == _FEW_BITS:
         words = _zero_suppressed(np.frombuffer(data, word, len(data) // size), count)
     else:
@@ -48,6 +48,15 @@ def unpacked(data: bytes, packing: int, kind: int, count: int, version: int) -> 
     if method in (_DIFFERENCES, _FEW_BITS):
         words = words.cumsum(dtype=words.dtype)
     return words.view(TYPES[kind])
+
+
+def _inflated(data: bytes, size: int) -> bytes:
+    """Inflate to the stream's end, where its own checksum is."""
+    inflater = zlib.decompressobj()
+    whole = inflater.decompress(data, size + 1)
+    if not inflater.eof:
+        raise ValueError(size)
+    return whole
 
 
 def _zero_suppressed(words: Array, count: int) -> Array:
