@@ -54,6 +54,7 @@ class Checkpoint:
         """Journal a block, and search it."""
         intake = self.conditioner.resample(block)
         intake = intake._replace(seconds=list(intake.seconds))
+        self.pipeline.begin()
         self.journal.add(_INTAKE, state.intake_state(intake, self.conditioner.resampler))
         self.pipeline.take(self.ifo, intake)
         reported = self.conditioner.ledger.reported

@@ -1,5 +1,6 @@
 """How long one detector's strain is waited for, once another's is in."""
 
+import math
 from collections import deque
 
 from streamchisq.model.clock import NS, Span
@@ -21,6 +22,11 @@ class Deadline:
             self._origin = whole
         if whole > (self._reached[-1][1] if self._reached else self._due):
             self._reached.append((now, whole))
+
+    def passes(self, position_ns: int) -> float:
+        """Return the moment at which a detector at a position is next given up on, if it is."""
+        late = (moment for moment, whole in self._reached if whole > position_ns)
+        return next(late, math.inf) + self.timeout
 
     def due(self, now: float) -> Span | None:
         """Return the whole seconds, since the run began, that are no longer waited for."""

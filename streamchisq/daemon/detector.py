@@ -53,7 +53,8 @@ class Detector:
             self.done = True
             self.pipeline.finish(self.ifo)
             return True
-        found = self._unfinished or self.feed.read(self.position_ns, due.end_ns if due else 0)
+        with self.pipeline.reading():
+            found = self._unfinished or self.feed.read(self.position_ns, due.end_ns if due else 0)
         if found is None and due and self.position_ns is None:
             found = overdue(*due)
         if isinstance(found, Skipped):

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from threading import Event
 
 from streamchisq.cluster.connect import bank_and_workers
 from streamchisq.daemon.deadline import Deadline
 from streamchisq.daemon.detector import Detector
+from streamchisq.daemon.wake import Wake
 from streamchisq.model.clock import ALL_TIME, NS, Span
 from streamchisq.monitoring.http import Address, serving
 from streamchisq.monitoring.status import WARMING_UP, Status
@@ -21,7 +21,8 @@ from streamchisq.pipeline.previews import Previewer, PreviewListener
 from streamchisq.sources.live.feed import Feed
 from streamchisq.store.retention import expire
 
-_NAP = 0.1  # seconds; the longest that a time-out or a request to stop goes unnoticed
+_LONGEST_NAP = 1.5  # seconds; over the time between live frames, so that only they wake the search
+_SHORTEST_NAP = 0.02
 _LEAD_NS = 32 * NS  # any further ahead, a detector could forget a candidate's strain too soon
 _EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the next
 
@@ -51,13 +52,14 @@ class Daemon:
         self.job, self.feeds, self.operation = job, feeds, operation
         self.status = Status(job.ifos)
         self.stopping = False
-        self._wake, self._deadline = Event(), Deadline(operation.timeout)
+        self._wake, self._deadline = Wake(), Deadline(operation.timeout)
         self._expired_at = 0
         self._preview: Callable[[], object] = int
 
     def stop(self) -> None:
         """End `run` after the block in hand. A signal handler may call this."""
         self.stopping = True
+        self._wake.set()
 
     def run(
         self,
@@ -90,7 +92,8 @@ class Daemon:
             for detector in detectors:
                 detector.feed.open(detector.position_ns, self._wake)
                 stack.callback(detector.feed.close)
-            self._loop(pipeline, detectors)
+            with pipeline.batched():
+                self._loop(pipeline, detectors)
 
     @contextmanager
     def _serving(self, address: Address) -> Iterator[None]:
@@ -106,9 +109,11 @@ class Daemon:
     def _loop(self, pipeline: Pipeline, detectors: list[Detector]) -> None:
         status_log = StatusLog(self.status, time.monotonic())
         while not self.stopping and not all(each.done for each in detectors):
-            self._wake.clear()
             start = self.status.heartbeat = time.monotonic()
-            worked = self._turn([each for each in detectors if not each.done], start)
+            active = [each for each in detectors if not each.done]
+            worked = self._turn(active, start)
+            if not (worked and worked.feed.backlog):
+                pipeline.commit()
             for detector in detectors:
                 self._observe(detector)
             self._expire(pipeline, max(each.position_ns or 0 for each in detectors))
@@ -118,18 +123,26 @@ class Daemon:
             status_log.update(time.monotonic())
             if not worked:
                 pipeline.candidates.alerter.poll()
-                self._wake.wait(_NAP)
+                self._wake.wait(self._nap(active))
+            self._wake.clear()
+        pipeline.commit()
         status_log.write(time.monotonic())
 
-    def _turn(self, detectors: list[Detector], now: float) -> bool:
+    def _nap(self, detectors: list[Detector]) -> float:
+        late = self._deadline.passes(min(each.position_ns or 0 for each in detectors))
+        nap = min(late - time.monotonic(), *(each.feed.nap for each in detectors), _LONGEST_NAP)
+        return max(nap, _SHORTEST_NAP)
+
+    def _turn(self, detectors: list[Detector], now: float) -> Detector | None:
+        """Let one detector take a step, and return it."""
         due = self._deadline.due(now)
         limit = math.inf
         for detector in sorted(detectors, key=lambda each: each.position_ns or 0):
             if (detector.position_ns or 0) <= limit and detector.step(due):
-                return True
+                return detector
             if detector.position_ns and detector.feed.backlog:  # it is waiting out a hole
                 limit = min(limit, detector.position_ns + _LEAD_NS)
-        return False
+        return None
 
     def _observe(self, detector: Detector) -> None:
         if detector.position_ns is not None:
@@ -142,4 +155,5 @@ class Daemon:
     def _expire(self, pipeline: Pipeline, position_ns: int) -> None:
         if self.operation.retain_ns and position_ns >= self._expired_at + _EXPIRY_NS:
             self._expired_at = position_ns
+            pipeline.commit()
             expire(pipeline.store, self.operation.retain_ns)

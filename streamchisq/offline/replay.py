@@ -1,6 +1,6 @@
 """The search of strain that is all there already: files, or a simulation."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from streamchisq.cluster.connect import bank_and_workers
 from streamchisq.conditioning.psd import LEAST_SECONDS
@@ -44,11 +44,22 @@ def replay(
                 add(sum(span.seconds for span in report.searched))
 
             pipeline = Pipeline(job, bank, store, [*listeners, show], peaks)
-            for block in blocks:
-                bring_up_to(block.span.start_ns, pipeline, spans)
-                pipeline.push(block)
-            for ifo in list(pipeline.searches):
-                pipeline.finish(ifo)
+            with pipeline.batched():
+                for block in _read(blocks, pipeline):
+                    bring_up_to(block.span.start_ns, pipeline, spans)
+                    pipeline.push(block)
+                for ifo in list(pipeline.searches):
+                    pipeline.finish(ifo)
+
+
+def _read(blocks: Iterable[StrainBlock], pipeline: Pipeline) -> Iterator[StrainBlock]:
+    rest = iter(blocks)
+    while True:
+        with pipeline.reading():
+            block = next(rest, None)
+        if block is None:
+            return
+        yield block
 
 
 def _check_long_enough(job: Job, spans: Mapping[str, Sequence[Span]]) -> None:

@@ -1,9 +1,13 @@
 """Several detectors' searches, joined to one store."""
 
 import math
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 
+from streamchisq.coincidence.grid import CELL_NS
 from streamchisq.engine.filterbank import FilterBank, Peaks
+from streamchisq.model.clock import NS
 from streamchisq.model.report import Report
 from streamchisq.pipeline.candidates import CandidateRecorder
 from streamchisq.pipeline.job import Job
@@ -12,6 +16,10 @@ from streamchisq.store.injections import injection_rows, write_injections
 from streamchisq.store.writer import StoreWriter
 
 Listener = Callable[[Report], None]
+
+BATCH_SECONDS = 0.2
+"""By the clock. A batch ends with the first report after this."""
+_BATCH_NS = 24 * NS  # of strain that coincidence is behind; far less than the detectors remember
 
 
 class Pipeline(Network):
@@ -32,13 +40,75 @@ class Pipeline(Network):
         self.store, self.listeners = store, list(listeners)
         write_injections(store, injection_rows(chirp.injection for chirp in job.chirps))
         self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts)
+        self._batch, self._batching = ExitStack(), False
+        self._began: float | None = None
+        self._untold: list[Report] = []
+
+    @contextmanager
+    def batched(self) -> Iterator[None]:
+        """Commit several reports at a time during the block. The store gets just the same.
+
+        Call `commit` before any wait. An exception undoes the batch, and ends the pipeline's use.
+        """
+        self._batching = True
+        with self._batch:
+            yield
+            self.commit()
+        self._batching = False
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Keep the batch in hand if the block fails, since a fault of the source cannot harm it."""
+        try:
+            yield
+        except BaseException:
+            self.commit()
+            raise
+
+    def begin(self) -> None:
+        """Within `batched`, make what is stored from now on part of a batch."""
+        if self._batching and self._began is None:
+            self._batch.enter_context(self.candidates.held())
+            self._batch.enter_context(self._told_after())
+            self._batch.enter_context(self.store.transaction())
+            self._began = time.monotonic()
+
+    def commit(self) -> None:
+        """End any batch: commit it, make its reports known, and then find its candidates."""
+        if self._began is not None:
+            self._began = None
+            self._batch.close()
+            self.candidates.alerter.poll()
+        self._tell()
 
     def skip(self, ifo: str, until_ns: float = math.inf) -> None:
         """Keep coincidence from waiting for a detector before a time, or by default, ever."""
+        if until_ns == math.inf:  # the final rates are worked out from what is committed
+            self.commit()
         self.candidates.skip(ifo, until_ns)
+
+    @contextmanager
+    def _told_after(self) -> Iterator[None]:
+        yield
+        self._tell()
+
+    def _tell(self) -> None:
+        reports, self._untold = self._untold, []
+        for report in reports:
+            for listener in self.listeners:
+                listener(report)
 
     def _record(self, reports: Iterable[Report]) -> None:
         for report in reports:
+            self.begin()
             self.candidates.add(report)
-            for listener in self.listeners:
-                listener(report)
+            self._untold.append(report)
+            if self._ends_batch(report):
+                self.commit()
+
+    def _ends_batch(self, report: Report) -> bool:
+        """An alert needs its PSD to be committed, and a gap may end a detector's history."""
+        if self._began is None or report.spectrum is not None or report.skipped:
+            return True
+        behind_ns = report.span.end_ns - self.candidates.finder.state.decided * CELL_NS
+        return behind_ns > _BATCH_NS or time.monotonic() - self._began > BATCH_SECONDS

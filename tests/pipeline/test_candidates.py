@@ -20,6 +20,7 @@ from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.offline.replay import replay
+from streamchisq.pipeline import pipeline
 from streamchisq.pipeline.job import Job
 from streamchisq.simulation.chirps import Chirp
 from streamchisq.simulation.design import design_spectrum
@@ -143,8 +144,13 @@ def test_a_late_start_a_long_gap_and_an_early_end_hold_nobody_up(tmp_path):
         assert store.extents["V1"] == span(130, 300)
 
 
-@pytest.mark.parametrize("call", [1, 21, 22, 29, 30])
-def test_a_failure_before_the_commit_loses_and_doubles_nothing(out, tmp_path, monkeypatch, call):
+@pytest.mark.parametrize(
+    ("batch", "call"), [(0, 1), (0, 21), (0, 22), (0, 29), (0, 30), (60, 2), (60, 3)]
+)
+def test_a_failure_before_the_commit_loses_and_doubles_nothing(
+    out, tmp_path, monkeypatch, batch, call
+):
+    monkeypatch.setattr(pipeline, "BATCH_SECONDS", batch)
     write_state, calls = StateWriter.write, iter(range(1, 100))
 
     def failing(*arguments):
@@ -210,7 +216,8 @@ def test_retention_takes_old_candidates_and_their_files_but_not_a_users(tmp_path
     assert tables(tmp_path)[1] == backgrounds
 
 
-def test_the_feed_follows_a_run(tmp_path):
+def test_the_feed_follows_a_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(pipeline, "BATCH_SECONDS", 0)
     Job(
         tmp_path, BANK, Settings(), (), {i: design_spectrum(i) for i in ("H1", "L1")}
     ).open_store().close()
@@ -219,7 +226,7 @@ def test_the_feed_follows_a_run(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE) as feed:
 
         def read_at_once(report):
-            if report.ifo == "L1" and report.span.start_ns // NS - GPS in (20, 28, 35):
+            if report.ifo == "H1" and report.span.start_ns // NS - GPS in (24, 32, 36):
                 lines.append(json.loads(feed.stdout.readline()))
 
         try:

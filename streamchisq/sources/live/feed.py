@@ -1,6 +1,5 @@
 """What every live source gives the daemon."""
 
-from threading import Event
 from typing import Protocol
 
 from streamchisq.model.clock import Span
@@ -8,6 +7,13 @@ from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
 
 LATE = "data late or missing"
+
+
+class Waker(Protocol):
+    """How a feed tells its reader that more may be in."""
+
+    def set(self) -> None:
+        """Wake the reader. Any thread may call this."""
 
 
 class Feed(Protocol):
@@ -21,7 +27,11 @@ class Feed(Protocol):
     def backlog(self) -> float:
         """About how many seconds of strain have arrived but are not yet read."""
 
-    def open(self, position_ns: int | None, wake: Event) -> None:
+    @property
+    def nap(self) -> float:
+        """For how many seconds it need not be read again, unless it sets ``wake``."""
+
+    def open(self, position_ns: int | None, wake: Waker) -> None:
         """Start at a time, or with the first strain there is. Set ``wake`` when more may be in."""
 
     def read(self, position_ns: int | None, due_ns: int) -> StrainBlock | Skipped | None:

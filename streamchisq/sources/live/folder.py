@@ -7,16 +7,15 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import Path
-from threading import Event
 
 from streamchisq.formats.opening import reading
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
-from streamchisq.sources.live.feed import LATE, overdue
+from streamchisq.sources.live.feed import LATE, Waker, overdue
 from streamchisq.sources.live.frames import read_frame
-from streamchisq.sources.live.listing import Entry, Listing
+from streamchisq.sources.live.listing import POLL_SECONDS, Entry, Listing
 from streamchisq.sources.quality import Channels
 
 log = logging.getLogger(__name__)
@@ -51,7 +50,12 @@ class FolderFeed:
         """See `Feed.backlog`."""
         return len(self._waiting) * self._waiting[0].span.seconds if self._waiting else 0
 
-    def open(self, position_ns: int | None, wake: Event) -> None:
+    @property
+    def nap(self) -> float:
+        """See `Feed.nap`. A frame that is waited for is tried again and again."""
+        return POLL_SECONDS / 2 if self._waiting else self._listing.next_poll - time.monotonic()
+
+    def open(self, position_ns: int | None, wake: Waker) -> None:
         """Start to watch, and say so if there is nothing to read yet."""
         self._listing.open(wake)
         self._scan(position_ns)
@@ -84,10 +88,10 @@ class FolderFeed:
 
     def _scan(self, position_ns: int | None) -> None:
         blind = time.monotonic() - self._listing.scanned > _BLIND_SECONDS
-        there = self._listing.scan()
-        if there and (blind or not set(self._waiting) <= set(there)):
-            self._gone_until = min(there).span.start_ns
-        self._waiting = deque(sorted(e for e in there if e.span.end_ns > (position_ns or 0)))
+        gone = self._listing.scan()
+        if self._listing.entries and (blind or not gone.isdisjoint(self._waiting)):
+            self._gone_until = self._listing.entries[0].span.start_ns
+        self._waiting = deque(self._listing.after(position_ns or 0))
 
     def _next_frame(self, position_ns: int | None) -> StrainBlock | Skipped | None:
         """Read any whole file that holds the position."""

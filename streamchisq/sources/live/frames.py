@@ -48,6 +48,8 @@ def _joined(ifo: str, span: Span, pieces: list[Series]) -> StrainBlock:
     if span.seconds > MAX_FRAME_SECONDS or any(checked_rate(p.rate) != rate for p in pieces):
         raise InputError(f"must hold at most {MAX_FRAME_SECONDS:,} s, all at one sample rate")
     start, end = (ns_to_sample(time, rate) for time in span)
+    if len(pieces) == 1 and (pieces[0].start_ns, len(pieces[0].values)) == (span[0], end - start):
+        return StrainBlock(ifo, start, rate, np.asarray(pieces[0].values, float))
     samples = np.full(end - start, np.nan)
     for piece in pieces:
         first = ns_to_sample(piece.start_ns, rate)

@@ -1,5 +1,6 @@
 """A feed of any source that blocks while it waits."""
 
+import math
 import queue
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
@@ -7,7 +8,7 @@ from threading import Event, Thread
 
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
-from streamchisq.sources.live.feed import overdue
+from streamchisq.sources.live.feed import Waker, overdue
 
 Blocks = Generator[StrainBlock, None, None]
 Source = Callable[[int | None, Event], Blocks]
@@ -19,6 +20,8 @@ _PAUSE = 0.2  # seconds
 
 class ThreadedFeed:
     """A `Feed` whose source runs on a thread, and is held back when the search is behind."""
+
+    nap = math.inf
 
     def __init__(self, ifo: str, source: Source, patience: float = 0.0) -> None:
         """``patience`` is how many seconds `close` gives the source to stop."""
@@ -33,7 +36,7 @@ class ThreadedFeed:
         """See `Feed.backlog`. More may wait in the source, once the queue is full."""
         return self._queue.qsize() * self._block_seconds
 
-    def open(self, position_ns: int | None, wake: Event) -> None:
+    def open(self, position_ns: int | None, wake: Waker) -> None:
         """Start the thread."""
         self._thread = Thread(
             target=self._run, args=(position_ns, wake), name=self.ifo, daemon=True
@@ -60,7 +63,7 @@ class ThreadedFeed:
         block, self._head = self._head, None
         return block
 
-    def _run(self, position_ns: int | None, wake: Event) -> None:
+    def _run(self, position_ns: int | None, wake: Waker) -> None:
         try:
             with closing(self._source(position_ns, self._stop)) as blocks:
                 for block in blocks:
@@ -72,7 +75,7 @@ class ThreadedFeed:
         else:
             self._put(None, wake)
 
-    def _put(self, item: StrainBlock | Exception | None, wake: Event) -> bool:
+    def _put(self, item: StrainBlock | Exception | None, wake: Waker) -> bool:
         while not self._stop.is_set():
             with suppress(queue.Full):
                 self._queue.put(item, timeout=_PAUSE)
