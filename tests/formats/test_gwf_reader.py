@@ -259,7 +259,8 @@ def test_a_short_file_is_read_without_lalframe_just_as_with_it(data, tmp_path, m
             assert (ours.kinds, ours.frames) == (theirs.kinds, theirs.frames)
             for channel in ours.kinds:
                 other = theirs.series(channel, 0)
-                if len(other.values) <= 256 or other.values.dtype == float:
+                zero_suppressed = "1214714160" in path.name
+                if len(other.values) <= 256 or not zero_suppressed:  # LALFrame has those
                     one, count = ours.series(channel, 0), count + 1
                     assert (one.start_ns, one.rate) == (other.start_ns, other.rate)
                     np.testing.assert_array_equal(one.values, other.values, strict=True)
