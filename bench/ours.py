@@ -1,9 +1,6 @@
-"""Timings of the whole search: conditioning, PSD updates, filters, χ² and storing."""
+"""The search inside this process, a second at a time: from resampling to storing."""
 
 import contextlib
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -14,7 +11,6 @@ from workloads import START
 
 from streamchisq import Bank, Settings
 from streamchisq.engine.filterbank import FilterBank
-from streamchisq.formats.strain.hdf5_writer import write_gwosc
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import Report
 from streamchisq.model.strain import StrainBlock
@@ -68,46 +64,3 @@ def live(
             for _ in range(FILL):
                 search.second()
             yield search
-
-
-def write_noise(path: Path, seconds: int) -> Path:
-    """Write a GWOSC file of Gaussian noise."""
-    samples = Noise("H1", design_spectrum("H1"), RATE).samples(
-        START * RATE, (START + seconds) * RATE
-    )
-    write_gwosc(path, StrainBlock("H1", START * RATE, RATE, samples))
-    return path
-
-
-def command(
-    strain: Path, bank: Path, *options: str, until_first: bool = False
-) -> tuple[float, int]:
-    """Run ``streamchisq run`` on one thread. Return its seconds, and its peak memory in bytes.
-
-    With ``until_first``, time it only to its first trigger.
-    """
-    with tempfile.TemporaryDirectory() as folder:
-        line = [sys.executable, "-m", "streamchisq", "run", strain, "--bank", bank, "-o", folder]
-        line += ["--threads", "1", *options, *["--jsonl"] * until_first]
-        began = time.perf_counter()
-        with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-            assert process.stdout
-            first_line, peak = process.stdout.readline() if until_first else b"", 0
-            seconds = time.perf_counter() - began
-            if until_first:
-                process.kill()
-            while process.poll() is None:
-                peak = max(peak, _peak_memory(process.pid))
-                time.sleep(0.02)
-                seconds = seconds if until_first else time.perf_counter() - began
-        if not (first_line if until_first else process.returncode == os.EX_OK):
-            raise SystemExit(f"this failed: {' '.join(map(str, line))}")
-    return seconds, peak
-
-
-def _peak_memory(pid: int) -> int:
-    """Ask Linux. The figure in ``getrusage`` would count the parent's memory before the exec."""
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return max(
-        (int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM")), default=0
-    )

@@ -1,9 +1,11 @@
 """Other searches' speed on one core, in templates held in real time.
 
-Only their filtering, peak finding and χ² are timed. Conditioning, making templates and storing
-are left out, which favours them.
+Only the CPU time of their filtering, peak finding and χ² counts. Conditioning, making templates
+and storing are left out, which favours them.
 """
 
+import functools
+import importlib.util
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,20 +23,48 @@ from pycbc.types import zeros
 from pycbc.vetoes import SingleDetPowerChisq
 from pycbc.waveform import FilterBank, LiveFilterBank
 
+from streamchisq.model.grid import FREQUENCIES
+from streamchisq.simulation.design import design_spectrum
+from streamchisq.templates.layout import TILT
+
 RATE, THRESHOLD, BANDS = 2048, 4.5, "16"
 _WAVEFORMS = {"approximant": ["SPAtmplt:mtotal<4", "IMRPhenomD:else"], "low_frequency_cutoff": 25.0}
-_TEMPLATES, _REPEATS = 100, 5
+_TEMPLATES, _REPEATS = 100, 3
 
 Timer = Callable[[], float]
 """Each call measures a speed afresh."""
 
 
-def use_fftw() -> None:
-    """Insist on FFTW with measured plans: PyCBC on numpy's FFT is no fair peer."""
-    if "fftw" not in pycbc.fft.get_backend_names():
-        raise SystemExit("PyCBC cannot find FFTW: install it (libfftw3-dev on Debian)")
-    pycbc.fft.backend_support.set_backend(["fftw"])
+_timers: dict[str, Timer] = {}
+
+
+def use(library: str) -> bool:
+    """Have PyCBC use "FFTW", with measured plans, or "MKL". Return whether it can."""
+    if library.lower() not in pycbc.fft.get_backend_names():
+        return False
+    pycbc.fft.backend_support.set_backend([library.lower()])
     fftw.set_measure_level(1)
+    return True
+
+
+def set_up(library: str, bank: Path, short: bool, live: bool) -> list[str]:
+    """Get ready to `measure` the searches of a bank, and return their names."""
+    increment, batch, segment = (4, 1 << 16, 64) if short else (16, 1 << 20, 512)
+    _timers.clear()
+    for block in ((1, 8) if library == "FFTW" else (1,)) if live else ():
+        name = f"PyCBC Live, {block} s blocks, {library}"
+        _timers[name] = pycbc_live(bank, block, increment, batch)
+    _timers[f"PyCBC offline, {library}"] = pycbc_offline(bank, segment)
+    if live and library == "FFTW" and importlib.util.find_spec("matchedfilter"):
+        _timers["matchedfilter, 1 block a call"] = matchedfilter(1, False)
+        _timers["matchedfilter, 1 block, screened"] = matchedfilter(1, True)
+        _timers["matchedfilter, 16 blocks, screened"] = matchedfilter(16, True)
+    return list(_timers)
+
+
+def measure(name: str) -> float:
+    """Measure one of the searches that were set up."""
+    return _timers[name]()
 
 
 def pycbc_live(bank: Path, block: int, increment: int, batch: int) -> Timer:
@@ -94,14 +124,16 @@ def pycbc_offline(bank: Path, seconds: int) -> Timer:
     return _timer(run, len(templates) * len(valid))
 
 
-def matchedfilter(power: np.ndarray, blocks: int, screened: bool, size: int = 4096) -> Timer:
+@functools.cache
+def matchedfilter(blocks: int, screened: bool, size: int = 4096) -> Timer:
     """Set up the ``matchedfilter`` package on the work that is left after de-chirping.
 
     That is a 2048-point product, inverse FFT and peak scan for each template and second, with
-    ``power`` in each bin, and ``blocks`` seconds to a call. It computes no χ².
+    an inspiral's power in each bin, and ``blocks`` seconds to a call. It computes no χ².
     """
     import matchedfilter as package
 
+    power = TILT**2 / design_spectrum("H1").at(FREQUENCIES) * (FREQUENCIES >= 25)
     rng, bins, share = np.random.default_rng(0), len(power), power / power.sum()
     if screened:
         search = package.HierarchicalFilter(bins, blocks, size, snr=THRESHOLD + 0.25, fd=1e-3)
@@ -142,10 +174,10 @@ def _segments(seconds: float) -> list[Any]:
 
 def _timer(run: Callable[[int], None], template_seconds: float) -> Timer:
     def speed() -> float:
-        marks = [time.perf_counter()]
+        marks = [time.process_time()]
         for index in range(_REPEATS):
             run(index)
-            marks.append(time.perf_counter())
+            marks.append(time.process_time())
         return template_seconds / float(np.median(np.diff(marks)))
 
     run(0)

@@ -6,12 +6,14 @@ Run it with nothing else running.
 """
 
 import argparse
+import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import ours
+import outside
 from workloads import START, draw_bank, named_bank
 
 from streamchisq import Bank, Settings
@@ -23,22 +25,36 @@ from streamchisq.simulation.glitches import Glitch
 from streamchisq.templates.cache import prepared
 from streamchisq.templates.prepare import prepare
 
-ROUNDS = 5
+ROUNDS, THREAD_ROUNDS = 5, 3
 
 
-def _ratio(first: ours.LiveSearch, second: ours.LiveSearch) -> str:
-    speeds = np.array([(first.speed(), second.speed()) for _ in range(ROUNDS)])
-    ratios, (one, two) = speeds[:, 1] / speeds[:, 0], np.median(speeds, axis=0)
-    return (
-        f"{one:,.0f} and {two:,.0f} templates held; ratio {np.median(ratios):.2f} "
-        f"({ratios.min():.2f} to {ratios.max():.2f})"
-    )
+def _spread(values: list[float]) -> str:
+    return f"{np.median(values):.2f} ({min(values):.2f} to {max(values):.2f})"
 
 
-def threads(bank: Bank, _: Path) -> None:
-    """Compare two threads with one."""
-    with ours.live(bank, 1) as one, ours.live(bank, 2) as two:
-        print(f"one thread and two: {_ratio(one, two)}")
+def threads(bank: Bank, folder: Path) -> None:
+    """Compare replays on two threads and on one, by the clock, for the bank and for parts of it."""
+    for share, seconds in (1, 512), (10, 2048), (40, 4096):
+        columns = bank.mass1, bank.mass2, bank.spin1z, bank.spin2z
+        part = Bank(*(column[::share] for column in columns))
+        path, rounds = _written(part, folder), []
+        strain = outside.simulated(folder / str(seconds), seconds, ["H1"])
+        for number in range(1 + THREAD_ROUNDS):  # the first only fills the caches
+            outside.progress(f"threads: {len(part):,} templates, round {number}")
+            ends = [START + 40, START + (seconds if number else 40)]
+            rounds.append(
+                [
+                    [outside.search(strain, path, f"--end={e}", threads=n).wall for n in (1, 2)]
+                    for e in ends
+                ]
+            )
+        starts, wholes = np.transpose(rounds[1:], (1, 2, 0))
+        whole, steady = (_spread(list(one / two)) for one, two in (wholes, wholes - starts))
+        print(
+            f"two threads against one, {len(part):,} templates, {seconds} s: {whole} for the "
+            f"whole command, {steady} after its first 40 s",
+            flush=True,
+        )
 
 
 def glitch(bank: Bank, _: Path) -> None:
@@ -59,14 +75,15 @@ def glitch(bank: Bank, _: Path) -> None:
 
 def size(bank: Bank, folder: Path) -> None:
     """Compare a bank with ten times as many neutron stars, in time and in memory."""
-    large, strain = draw_bank("bns", 10 * len(bank)), ours.write_noise(folder / "noise.hdf5", 48)
-    with ours.live(bank) as small_search, ours.live(large) as large_search:
-        print(f"{len(bank):,} and {len(large):,} templates: {_ratio(small_search, large_search)}")
-    base = ours.command(strain, _written(draw_bank("bns", 16), folder))[1]
-    for each in bank, large:
-        peak = ours.command(strain, _written(each, folder))[1]
-        each_kb = (peak - base) / len(each) / 1e3
-        print(f"{len(each):,} templates: {peak / 1e6:.0f} MB, {each_kb:.1f} KB each")
+    strain = outside.simulated(folder / "made", 256, ["H1"])
+    base = outside.search(strain, _written(draw_bank("bns", 16), folder))
+    for each in bank, draw_bank("bns", 10 * len(bank)):
+        cost = outside.search(strain, _written(each, folder))
+        each_kb, each_us = (cost.memory - base.memory) / 1e3, (cost.cpu - base.cpu) / 256 * 1e6
+        print(
+            f"{len(each):,} templates: {cost.memory / 1e6:.0f} MB; for each, "
+            f"{each_kb / len(each):.1f} KB and {each_us / len(each):.2f} µs a second"
+        )
 
 
 def start(bank: Bank, folder: Path) -> None:
@@ -74,18 +91,23 @@ def start(bank: Bank, folder: Path) -> None:
     began = time.perf_counter()
     prepare(bank, Settings(), thread_count(None), float)
     print(f"preparing: {(time.perf_counter() - began) / len(bank) * 1e3:.2f} ms a template")
-    strain, path = ours.write_noise(folder / "noise.hdf5", 64), _written(bank, folder)
-    times = [ours.command(strain, path, until_first=True)[0] for _ in range(ROUNDS + 1)][1:]
-    print(
-        f"start to first trigger: {np.median(times):.2f} s ({min(times):.2f} to {max(times):.2f})"
-    )
+    words = "run", outside.simulated(folder / "made", 64, ["H1"]), "--jsonl", "--threads=1"
+    path, times = _written(bank, folder), []
+    for number in range(1 + ROUNDS):
+        options = "--bank", path, "-o", folder / str(number)
+        with outside.Command(*words, *options, stdout=subprocess.PIPE) as command:
+            if not (command.child.stdout and command.child.stdout.readline()):
+                command.fail()
+            times.append(time.perf_counter() - command.began)
+    print(f"seconds from the start to the first trigger: {_spread(times[1:])}")
 
 
 def memory(bank: Bank, folder: Path) -> None:
     """Compare peak memory for one stream and for one ten times as long."""
     path = _written(bank, folder)
     short, long = (
-        ours.command(ours.write_noise(folder / f"{n}.hdf5", n), path)[1] for n in (256, 2560)
+        outside.search(outside.simulated(folder / str(n), n, ["H1"]), path).memory
+        for n in (256, 2560)
     )
     print(f"256 s and 2560 s: {short / 1e6:.0f} and {long / 1e6:.0f} MB; ratio {long / short:.3f}")
 
@@ -105,6 +127,7 @@ def main() -> None:
     parser.add_argument("--bank", default="bns", help='"bns", "bbh" or a file')
     args = parser.parse_args()
     for name in args.parts:
+        outside.progress(name)
         with tempfile.TemporaryDirectory() as folder:
             parts[name](named_bank(args.bank), Path(folder))
 
