@@ -54,6 +54,7 @@ def read_job(
         threads=args.threads,
         scheduler=getattr(args, "scheduler", None),
         alerts=alerts.read_alerts(args),
+        thin_below=getattr(args, "thin_below", None),
     )
 
 

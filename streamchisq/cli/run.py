@@ -37,6 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--jsonl", action="store_true", help="print each trigger as a line of JSON")
     text = "rank against the noise model and background of this finished run"
     add("--background", metavar="OTHER", type=Path, help=text)
+    text = "under this re-weighted SNR, keep only each cluster's loudest and all near a candidate"
+    add("--thin-below", metavar="SNR", type=float, help=f"{text} (default: keep every trigger)")
     config.add_config_option(parser)
     options.add_strain_options(parser)
     live.add_live_options(parser)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from streamchisq.cluster.connect import bank_and_workers
 from streamchisq.daemon.deadline import Deadline
 from streamchisq.daemon.detector import Detector
+from streamchisq.daemon.housekeeping import Housekeeping
 from streamchisq.daemon.wake import Wake
 from streamchisq.model.clock import ALL_TIME, NS, Span
 from streamchisq.monitoring.http import Address, serving
@@ -19,12 +20,11 @@ from streamchisq.pipeline.job import Job
 from streamchisq.pipeline.pipeline import Listener, Pipeline
 from streamchisq.pipeline.previews import Previewer, PreviewListener
 from streamchisq.sources.live.feed import Feed
-from streamchisq.store.retention import expire
 
 _LONGEST_NAP = 1.5  # seconds; over the time between live frames, so that only they wake the search
 _SHORTEST_NAP = 0.02
 _LEAD_NS = 32 * NS  # any further ahead, a detector could forget a candidate's strain too soon
-_EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the next
+_CHORES_SECONDS = 2.0  # a search that is behind stops for its housekeeping this often
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,6 @@ class Daemon:
         self.status = Status(job.ifos)
         self.stopping = False
         self._wake, self._deadline = Wake(), Deadline(operation.timeout)
-        self._expired_at = 0
         self._preview: Callable[[], object] = int
 
     def stop(self) -> None:
@@ -107,7 +106,8 @@ class Daemon:
             yield
 
     def _loop(self, pipeline: Pipeline, detectors: list[Detector]) -> None:
-        status_log = StatusLog(self.status, time.monotonic())
+        status_log, tidied = StatusLog(self.status, time.monotonic()), 0.0
+        housekeeping = Housekeeping(pipeline, self.status, self.operation.retain_ns)
         while not self.stopping and not all(each.done for each in detectors):
             start = self.status.heartbeat = time.monotonic()
             active = [each for each in detectors if not each.done]
@@ -116,16 +116,21 @@ class Daemon:
                 pipeline.commit()
             for detector in detectors:
                 self._observe(detector)
-            self._expire(pipeline, max(each.position_ns or 0 for each in detectors))
             if not worked:
                 self._preview()
+            if not worked or start > tidied + _CHORES_SECONDS:
+                pipeline.commit()
+                housekeeping.do()
+                tidied = time.monotonic()
             self.status.busy += time.monotonic() - start
             status_log.update(time.monotonic())
             if not worked:
-                pipeline.candidates.alerter.poll()
-                self._wake.wait(self._nap(active))
+                alerter = pipeline.candidates.alerter
+                alerter.poll()
+                self._wake.wait(min(self._nap(active), alerter.nap))
             self._wake.clear()
         pipeline.commit()
+        housekeeping.do()
         status_log.write(time.monotonic())
 
     def _nap(self, detectors: list[Detector]) -> float:
@@ -151,9 +156,3 @@ class Daemon:
             status.backlog = 0 if detector.done else detector.feed.backlog
             if detector.checkpoint.conditioner.queue:
                 status.state, status.reason = WARMING_UP, ""
-
-    def _expire(self, pipeline: Pipeline, position_ns: int) -> None:
-        if self.operation.retain_ns and position_ns >= self._expired_at + _EXPIRY_NS:
-            self._expired_at = position_ns
-            pipeline.commit()
-            expire(pipeline.store, self.operation.retain_ns)

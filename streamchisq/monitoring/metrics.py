@@ -25,6 +25,12 @@ _UPLOADS: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str, st
     (CounterMetricFamily, "uploads_dropped", "dropped", "Alerts that were too old, or refused"),
     (GaugeMetricFamily, "uploads_waiting", "waiting", "Alerts that GraceDB has yet to take"),
 ]
+_DISK = [
+    ("out_bytes", "size", "The size of OUT"),
+    ("out_growth_bytes_per_second", "growth", "How fast OUT grows while the detectors observe"),
+    ("disk_free_bytes", "free", "The space that is left on the disk of OUT"),
+    ("disk_full_seconds", "full_in", "The time until OUT fills its disk"),
+]
 
 
 def status_routes(status: Status) -> dict[str, Route]:
@@ -63,6 +69,9 @@ class _StatusCollector(Collector):
         yield states
         for kind, name, field, text in _UPLOADS:
             yield kind(f"streamchisq_{name}", text, getattr(status.uploads, field))
+        for name, field, text in _DISK:
+            if (value := getattr(status.disk, field)) is not None:
+                yield GaugeMetricFamily(f"streamchisq_{name}", text, value)
         yield CounterMetricFamily("streamchisq_busy_seconds", "Time spent working", status.busy)
         yield CounterMetricFamily(
             "streamchisq_jsonl_dropped", "Triggers left out of --jsonl", status.dropped

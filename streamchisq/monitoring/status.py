@@ -8,6 +8,7 @@ from typing import Any
 from streamchisq.model.alerts import UploadCounts
 from streamchisq.model.clock import NS
 from streamchisq.model.report import Report
+from streamchisq.monitoring.disk import DiskStatus
 from streamchisq.sources.live.wall_clock import gps_now_ns
 
 WAITING, WARMING_UP, SEARCHING, DOWN = STATES = "waiting", "warming up", "searching", "down"
@@ -59,7 +60,7 @@ class Status:
     def __init__(self, ifos: Iterable[str]) -> None:
         self.detectors = {ifo: DetectorStatus() for ifo in ifos}
         self.busy, self.heartbeat, self.dropped = 0.0, time.monotonic(), 0
-        self.uploads = UploadCounts()
+        self.uploads, self.disk = UploadCounts(), DiskStatus()
 
     def add(self, report: Report) -> None:
         """Count a report that has been stored."""

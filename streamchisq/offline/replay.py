@@ -48,6 +48,7 @@ def replay(
                 for block in _read(blocks, pipeline):
                     bring_up_to(block.span.start_ns, pipeline, spans)
                     pipeline.push(block)
+                    pipeline.thin()
                 for ifo in list(pipeline.searches):
                     pipeline.finish(ifo)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from streamchisq.model.alerts import Alerts
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import Span
+from streamchisq.model.errors import InputError
 from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
@@ -40,6 +41,12 @@ class Job:
     alerts: Alerts = field(default_factory=Alerts)
     scheduler: str | None = None
     """The address of a Dask scheduler, whose workers are to run the filters."""
+    thin_below: float | None = None
+    """The re-weighted SNR under which most triggers are deleted, once coincidence is done."""
+
+    def __post_init__(self) -> None:
+        if self.thin_below is not None and not 1 <= self.thin_below <= 1e6:
+            raise InputError(f"--thin-below is {self.thin_below:g}, but it must be from 1 to 1e6")
 
     def open_store(self) -> StoreWriter:
         """Make the store, or take up the one that the same job left."""

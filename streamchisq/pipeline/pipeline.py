@@ -13,6 +13,7 @@ from streamchisq.pipeline.candidates import CandidateRecorder
 from streamchisq.pipeline.job import Job
 from streamchisq.pipeline.network import Network
 from streamchisq.store.injections import injection_rows, write_injections
+from streamchisq.store.thinning import Thinner
 from streamchisq.store.writer import StoreWriter
 
 Listener = Callable[[Report], None]
@@ -40,6 +41,7 @@ class Pipeline(Network):
         self.store, self.listeners = store, list(listeners)
         write_injections(store, injection_rows(chirp.injection for chirp in job.chirps))
         self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts)
+        self.thinner = Thinner(store, job.thin_below)
         self._batch, self._batching = ExitStack(), False
         self._began: float | None = None
         self._untold: list[Report] = []
@@ -55,6 +57,7 @@ class Pipeline(Network):
             yield
             self.commit()
         self._batching = False
+        self.thin()
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -80,6 +83,10 @@ class Pipeline(Network):
             self._batch.close()
             self.candidates.alerter.poll()
         self._tell()
+
+    def thin(self) -> None:
+        """If the job asks for it, delete quiet triggers that a resumed search would not need."""
+        self.thinner.thin(self.candidates.finder.state.needs_from_ns)
 
     def skip(self, ifo: str, until_ns: float = math.inf) -> None:
         """Keep coincidence from waiting for a detector before a time, or by default, ever."""

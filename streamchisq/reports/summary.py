@@ -13,6 +13,7 @@ from streamchisq.reports.loudest import loudest_events, named_rank
 from streamchisq.store.candidates import Stored, read_candidates
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.selection import Selection
+from streamchisq.store.thinning import thinned_below
 
 EVENTS = 8
 
@@ -28,6 +29,10 @@ def summary(out: Path) -> str:
             f"{counted(store.count(ifo), 'trigger')}\n"
             for ifo, searched in seconds.items()
         ]
+        if below := thinned_below(store):
+            lines.append(
+                f"Those are what was kept by thinning below a re-weighted SNR of {below:g}.\n"
+            )
         rank = named_rank(store.settings["ranking"])
         loudest = loudest_events(store, EVENTS, Selection(vetoed=False), rank)
         table = format_table(loudest, store.bank) if len(loudest) else "none\n"

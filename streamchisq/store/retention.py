@@ -37,6 +37,19 @@ def expire(store: StoreWriter, keep_ns: int) -> None:
                 execute(sql, {"ifo": ifo, "cut": cut})
         for delete in expire_alerts, expire_previews, expire_candidates:
             delete(store, min(store.positions.values(), default=0) - keep_ns)
-        (free,) = execute("PRAGMA freelist_count").fetchone()
-        for _ in range(min(free - _MOST_PAGES, _MOST_PAGES)):  # the rest will soon be used again
-            execute("PRAGMA incremental_vacuum(1)").fetchall()
+        give_back_space(store)
+
+
+def held_ns(store: StoreWriter) -> int:
+    """Return the longest time for which a detector has results."""
+    with store.transaction():
+        sql = "SELECT coalesce(max(end_ns - start_ns), 0) FROM positions"
+        return store.connection.execute(sql).fetchone()[0]
+
+
+def give_back_space(store: StoreWriter) -> None:
+    """Shorten the file by some of the pages that were freed. The caller holds a transaction."""
+    execute = store.connection.execute
+    (free,) = execute("PRAGMA freelist_count").fetchone()
+    for _ in range(min(free - _MOST_PAGES, _MOST_PAGES)):  # the rest will soon be used again
+        execute("PRAGMA incremental_vacuum(1)").fetchall()

@@ -9,6 +9,7 @@ from streamchisq.reports.info.small_files import Description, describe_bank, des
 from streamchisq.store import schema
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.selection import Selection
+from streamchisq.store.thinning import thinned_below
 
 
 def is_run(path: Path) -> bool:
@@ -45,6 +46,8 @@ def _setup(store: StoreReader) -> Iterator[str]:
     yield from (f"bank: {line}" for line in describe_bank(store.bank))
     given = [f"{name} {value}" for name, value in store.settings.items() if value is not None]
     yield f"settings: {', '.join(given)}"
+    if below := thinned_below(store):
+        yield f"triggers thinned below a re-weighted SNR of {below:g}"
     if store.fixed_spectra:
         yield f"fixed spectrum: {', '.join(store.fixed_spectra)}"
     for name, count in store.inputs.items():

@@ -1,0 +1,44 @@
+"""What a live search does for its disk: it deletes old results, and watches ``OUT`` grow."""
+
+import math
+import shutil
+from contextlib import suppress
+
+from streamchisq.model.clock import NS
+from streamchisq.monitoring.disk import Forecast
+from streamchisq.monitoring.status import Status
+from streamchisq.pipeline.pipeline import Pipeline
+from streamchisq.store.retention import expire, held_ns
+from streamchisq.store.size import Scale
+
+_EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the next
+
+
+class Housekeeping:
+    """Chores that can wait until the newest strain has been reported."""
+
+    def __init__(self, pipeline: Pipeline, status: Status, retain_ns: int | None) -> None:
+        self.pipeline, self.status, self.retain_ns = pipeline, status, retain_ns
+        self._scale, self._forecast = Scale(pipeline.store), Forecast(status.disk)
+        self._expired_at = 0
+        self._weigh()
+
+    def do(self) -> None:
+        """Do whatever is due. Call this between transactions."""
+        detectors, store = self.status.detectors.values(), self.pipeline.store
+        self.pipeline.thin()
+        position_ns = max(each.position_ns for each in detectors)
+        if self.retain_ns and position_ns >= self._expired_at + _EXPIRY_NS:
+            self._expired_at = position_ns
+            expire(store, self.retain_ns)
+        searched = [each.searched for each in detectors]
+        if self._forecast.is_due(searched):
+            results = self._weigh() - self.pipeline.thinner.passing_bytes()
+            growing = (self.retain_ns - held_ns(store)) / NS if self.retain_ns else math.inf
+            self._forecast.update(searched, results, growing)
+
+    def _weigh(self) -> int:
+        self.status.disk.size, results = self._scale.weigh()
+        with suppress(OSError):
+            self.status.disk.free = shutil.disk_usage(self.pipeline.store.folder).free
+        return results

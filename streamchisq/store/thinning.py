@@ -1,0 +1,133 @@
+"""Deleting the quiet triggers that coincidence has done with, so that a store grows slowly.
+
+Every trigger is stored at first, since a search resumes from all those of its last minutes. What
+stays of a row depends only on it and on the candidates, and so not on when the search was stopped.
+"""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from streamchisq.model.arrays import Array, take
+from streamchisq.model.clock import NS
+from streamchisq.model.errors import InputError
+from streamchisq.store import codec, database, schema
+from streamchisq.store.meta import read_meta, write_meta
+from streamchisq.store.reader import StoreReader
+from streamchisq.store.retention import give_back_space
+from streamchisq.store.writer import StoreWriter
+
+CLUSTER_NS = NS // 10
+"""The loudest trigger stays in each stretch of this length, by SNR and by re-weighted SNR."""
+NEAR_NS, NEAR_ALERT_NS = NS // 10, NS
+"""All stay that are this close to a candidate, and to one that has an alert."""
+_KEY, _VERSION = "thinning", 1
+_STRIDE_NS = 4 * NS
+_WHOLE = "FROM triggers WHERE ifo = ? AND last_ns >= ?"
+
+
+class Thinner:
+    """Thins the triggers that are stored from now on, unless ``below`` is None.
+
+    Those with a re-weighted SNR of ``below`` or more all stay.
+    """
+
+    def __init__(self, store: StoreWriter, below: float | None) -> None:
+        self.store, self.below = store, below
+        self._path, self._until_ns = store.folder / schema.DATABASE, 0
+        self._passing: dict[int, int] = {}
+        with database.decoding(self._path, "record of thinning"):
+            stored = read_meta(store.connection, _KEY, {})
+            is_later = stored.get("version", 0) > _VERSION
+            self._highest = max(stored.get("below", 0), below or 0)
+            whole_from = stored.get("whole_from")
+            self._whole_from = store.positions if whole_from is None else dict(whole_from)
+        if is_later:
+            raise InputError(f"{store.folder} was thinned by a later streamchisq; upgrade this one")
+        if stored or below:
+            self._save()
+
+    def thin(self, before_ns: int) -> None:
+        """Thin the rows before a time. Every candidate near them must be in the store."""
+        until_ns = before_ns // _STRIDE_NS * _STRIDE_NS
+        if self.below is None or until_ns <= self._until_ns:
+            return
+        self._until_ns = until_ns
+        with self.store.transaction():
+            for ifo, position in self.store.positions.items():
+                start_ns, end_ns = self._whole_from.get(ifo, 0), min(until_ns, position)
+                for (number,) in self._all(
+                    f"SELECT id {_WHOLE} AND last_ns < ?", ifo, start_ns, end_ns
+                ):
+                    self._replace(number, self._kept(number))
+                self._whole_from[ifo] = max(start_ns, end_ns)
+            self._save()
+            give_back_space(self.store)
+
+    def passing_bytes(self) -> int:
+        """Return the size of the stored triggers that are to go, unless a candidate saves them."""
+        known, self._passing = self._passing, {}
+        for ifo in self.store.positions if self.below else ():
+            sql = f"SELECT id, length(records) {_WHOLE}"
+            for number, size in self._all(sql, ifo, self._whole_from.get(ifo, 0)):
+                self._passing[number] = (
+                    known[number] if number in known else size - self._kept(number).nbytes
+                )
+        return sum(self._passing.values())
+
+    def _kept(self, number: int) -> Array:
+        """Return the records that stay of a row, in its own layout."""
+        ((records, fields, crc32, first_ns, last_ns),) = self._all(
+            "SELECT records, fields, crc32, first_ns, last_ns FROM triggers "
+            "JOIN layouts ON layout = layouts.id WHERE triggers.id = ?",
+            number,
+        )
+        with database.decoding(self._path, "triggers"):
+            if zlib.crc32(records) != crc32:
+                raise ValueError("wrong checksum")
+            triggers = np.frombuffer(records, codec.parse_layout(fields))
+        times = triggers["end_time_ns"].copy()
+        keep = triggers["newsnr"] >= np.float64(self.below)
+        starts = np.flatnonzero(np.diff(times // CLUSTER_NS, prepend=-1))
+        keep[_loudest(triggers["snr"], starts)] = True
+        best = _loudest(np.where(triggers["vetoed"], -1, triggers["newsnr"]), starts)
+        keep[best] |= triggers["vetoed"][best] == 0
+        sql = "SELECT end_time_ns, coinc_file FROM candidates WHERE end_time_ns BETWEEN ? AND ?"
+        for time, file in self._all(sql, first_ns - NEAR_ALERT_NS, last_ns + NEAR_ALERT_NS):
+            keep |= abs(times - time) <= (NEAR_ALERT_NS if file else NEAR_NS)
+        return take(triggers, keep)
+
+    def _replace(self, number: int, triggers: Array) -> None:
+        times, records = triggers["end_time_ns"], triggers.tobytes()
+        loudest = [float(np.fmax.reduce(triggers[name], initial=0)) for name in ("snr", "newsnr")]
+        self._all(
+            "UPDATE triggers SET first_ns = ?, last_ns = ?, max_snr = ?, max_newsnr = ?, "
+            "crc32 = ?, records = ?, count = ?7 WHERE id = ? AND count > ?7",
+            *(int(times[0]), int(times[-1]), *loudest),
+            *(zlib.crc32(records), records, len(times), number),
+        )
+
+    def _save(self) -> None:
+        whole_from = self._whole_from if self.below else None
+        record = {"version": _VERSION, "below": self._highest, "whole_from": whole_from}
+        with self.store.transaction():
+            write_meta(self.store.connection, _KEY, record)
+
+    def _all(self, sql: str, *values: object) -> list[Any]:
+        with database.explained(self._path):
+            return self.store.connection.execute(sql, values).fetchall()
+
+
+def thinned_below(store: StoreReader) -> float | None:
+    """Return the re-weighted SNR under which a store may lack triggers, if there is one."""
+    with database.decoding(store.folder / schema.DATABASE, "record of thinning"):
+        return read_meta(store.connection, _KEY, {}).get("below")
+
+
+def _loudest(values: Array, starts: Array) -> Array:
+    """Return the place of the first greatest value in each stretch. NaN is the least."""
+    values = np.fmax(values, -np.inf)
+    tops = np.repeat(np.maximum.reduceat(values, starts), np.diff(starts, append=len(values)))
+    at_top = np.flatnonzero(values == tops)
+    return at_top[at_top.searchsorted(starts)]

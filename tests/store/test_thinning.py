@@ -1,0 +1,92 @@
+"""``--thin-below``: which triggers stay, and that nothing else changes."""
+
+import numpy as np
+import pytest
+
+from streamchisq.model.clock import NS
+from streamchisq.store.candidates import read_candidates
+from streamchisq.store.reader import StoreReader
+from streamchisq.store.thinning import Thinner
+from tests.commands import command, refused, run
+
+GPS, BELOW = 1_400_000_000, 4.5
+THIN = f"--thin-below={BELOW}"
+
+
+@pytest.fixture(scope="module")
+def search(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("thinning")
+    (folder / "bank.csv").write_text("mass1,mass2\n40,30\n30,25\n20,15\n15,12\n10,8\n")
+    contents = "--duration=200", "--chirps=4", "--glitches=6"
+    assert command("simulate", "-o", folder / "made", *contents) == 0
+    return folder / "made/strain", f"--bank={folder / 'bank.csv'}", "--snr-threshold=3"
+
+
+@pytest.fixture(scope="module")
+def runs(search, tmp_path_factory):
+    whole, thin = (tmp_path_factory.mktemp(name) for name in ("whole", "thin"))
+    return whole, run(whole, *search), thin, run(thin, *search, THIN)
+
+
+def results(out):
+    names = "candidates", "backgrounds ORDER BY observing", "background_events"
+    with StoreReader(out) as store:
+        return [store.connection.execute(f"SELECT * FROM {name}").fetchall() for name in names]
+
+
+def should_stay(rows, out):
+    with StoreReader(out) as store:
+        near = [(c.end_time_ns, NS if file else NS // 10) for c, file in read_candidates(store)]
+    stay, clusters = rows["newsnr"] >= BELOW, {}
+    for number, row in enumerate(rows):
+        clusters.setdefault((row["ifo"], row["end_time_ns"] // (NS // 10)), []).append(number)
+        stay[number] |= any(abs(row["end_time_ns"] - time) <= reach for time, reach in near)
+    for numbers in clusters.values():
+        stay[max(numbers, key=lambda n: rows["snr"][n])] = True
+        passed = [n for n in numbers if not rows["vetoed"][n]]
+        if passed:
+            stay[max(passed, key=lambda n: rows["newsnr"][n])] = True
+    return stay
+
+
+def test_the_loud_the_loudest_and_the_near_stay_and_the_candidates_are_the_same(runs, capsys):
+    whole, every, thin, kept = runs
+    old = every["end_time_ns"] < (GPS + 92) * NS  # coincidence needs the last 105 s or so
+    stay = should_stay(every, whole)
+    assert kept.tobytes() == every[stay | ~old].tobytes()
+    assert stay[old].mean() < 0.6
+    assert results(thin) == results(whole)
+    assert any(row[0] < (GPS + 92) * NS for row in results(thin)[0])
+    with StoreReader(thin) as store:
+        assert store.count("H1") == np.count_nonzero(kept["ifo"] == "H1")
+    for out in whole, thin:
+        command("info", out)
+        assert ("thinned below" in capsys.readouterr().out) == (out == thin)
+
+
+def test_a_thinned_search_resumes_exactly(search, runs, tmp_path, monkeypatch):
+    thin = Thinner.thin
+
+    def stopping(self, before_ns):
+        thin(self, before_ns)
+        if before_ns > (GPS + 50) * NS:
+            raise OSError("the disk is full")
+
+    monkeypatch.setattr(Thinner, "thin", stopping)
+    assert command("run", *search, THIN, "-o", tmp_path, "--threads=1") == 2
+    monkeypatch.undo()
+    assert run(tmp_path, *search, THIN).tobytes() == runs[3].tobytes()
+    assert results(tmp_path) == results(runs[0])
+
+
+def test_what_was_stored_without_the_option_is_never_thinned(search, runs, tmp_path):
+    first = run(tmp_path, *search, f"--end={GPS + 40}")
+    later = run(tmp_path, *search, THIN)
+    assert later[: len(first)].tobytes() == first.tobytes()
+    assert len(runs[3]) < len(later) < len(runs[1])
+
+
+@pytest.mark.parametrize("value", ["0", "-3", "nan", "inf"])
+def test_a_senseless_snr_is_refused(search, tmp_path, capfd, value):
+    words = "run", *search, "-o", tmp_path, f"--thin-below={value}"
+    assert "--thin-below is" in refused(capfd, *words)
