@@ -2,21 +2,44 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
+from streamchisq.conditioning.history import History
 from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement, Peaks
 from streamchisq.engine.frames import frame_of
 from streamchisq.engine.lookback import Lookback
 from streamchisq.engine.workspace import Frame
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, take
 from streamchisq.model.clock import NS, Span, sample_to_ns
 from streamchisq.model.grid import BLOCK_START, RATE
 from streamchisq.model.report import TRIGGER, Report, Snippets, joined
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
+
+
+class Early(Protocol):
+    """A search of the same windows for cut templates. It times each trigger by its cut."""
+
+    reach: float
+    """How many seconds of past strain it reads."""
+    taken: Array
+    """``[template]``: whether it is searched only in this way."""
+
+    def add(self, history: History, restarted: bool) -> None:
+        """Take the window that a history has reached."""
+
+    def peaks(self) -> Array:
+        """Do as `FilterBank.peaks` does, in the newest window."""
+
+    def outside(self, triggers: Array) -> Array:
+        """Give triggers the ids of the bank's templates, and the times of their mergers."""
+
+    def measure(self, template_id: int, time_ns: int, f_final: float) -> Measurement | None:
+        """Measure a cut template whose merger is at a time, if its strain has lately come."""
 
 
 class DetectorSearch:
@@ -35,6 +58,8 @@ class DetectorSearch:
         that what follows is exactly what an unbroken search gives.
     peaks
         What searches each window, if not the bank itself.
+    early
+        What searches it for early warnings, if anything.
     """
 
     def __init__(
@@ -45,10 +70,14 @@ class DetectorSearch:
         gates: Iterable[Span] = (),
         resume_ns: int = 0,
         peaks: Peaks | None = None,
+        early: Early | None = None,
     ) -> None:
         self.bank, self.resume_ns, self._peaks = bank, resume_ns, peaks or bank.peaks
-        self.conditioner = Conditioner(ifo, bank.settings, bank.filters.reach, spectrum, gates)
+        self.early, reach = early, max(bank.filters.reach, early.reach if early else 0)
+        self.conditioner = Conditioner(ifo, bank.settings, reach, spectrum, gates)
         self.held = np.empty(0, TRIGGER)  # triggers that the next block may yet outdo
+        self._held_early = self.held
+        self._taken = early.taken if early and early.taken.any() else None
         self._lookback, self._epoch = Lookback(), self.conditioner.epoch
 
     @property
@@ -70,6 +99,8 @@ class DetectorSearch:
 
     def measure(self, template_id: int, time_ns: int, f_final: float = 0.0) -> Measurement | None:
         """Measure a template at any recent time, or return None if there is no strain for it."""
+        if f_final:
+            return self.early and self.early.measure(template_id, time_ns, f_final)
         with self._lookback.window((time_ns - round(BLOCK_START * NS)) // NS) as frame:
             found = frame and self.bank.measure(frame, template_id, time_ns)
         return found if found and len(found.shares) > 1 else None
@@ -88,26 +119,52 @@ class DetectorSearch:
             return None
         frame = frame_of(self.conditioner.history)
         self._lookback.add(frame, restarted=epoch is not last)
+        if self.early:
+            self.early.add(self.conditioner.history, restarted=epoch is not last)
         return frame
+
+    def whole(self, triggers: Array) -> Array:
+        """Leave out the triggers of templates that are searched only for early warnings."""
+        if self._taken is None:
+            return triggers
+        return take(triggers, ~self._taken[triggers["template_id"]])
 
     def _reports(self, windows: Iterable[Window]) -> Iterator[Report]:
         for window in windows:
-            report, triggers = window.report, self.held
+            report, triggers, early = window.report, self.held, self._held_early
             frame = self._keep_window()
             if frame and window.history and (frame.second + 2) * NS > self.resume_ns:
-                peaks = self._peaks(frame)
-                self.bank.add_burst_snrs(peaks, frame)
-                triggers = merge(self.held, peaks)
-            times = triggers["end_time_ns"].copy()
-            self.held = triggers[np.searchsorted(times, report.span.end_ns) :]
+                triggers = merge(triggers, self._whole_peaks(frame))
+                early = merge(early, self.early.peaks()) if self.early else early
+            self.held = _after(report.span.end_ns, triggers)
+            self._held_early = _after(report.span.end_ns, early) if self.early else early
             if report.span.start_ns < self.resume_ns:
                 report = _from(self.resume_ns, report)
             if report.span.seconds > 0:
-                triggers = joined(triggers[slice(*times.searchsorted(s))] for s in report.searched)
-                self.bank.veto.judge(triggers)
-                for span in window.bad_quality:
-                    triggers["bad_quality"][slice(*triggers["end_time_ns"].searchsorted(span))] = 1
-                yield dataclasses.replace(report, triggers=triggers)
+                if self.early:
+                    early = self.early.outside(self._settled(early, report, window))
+                triggers = self._settled(triggers, report, window)
+                yield dataclasses.replace(report, triggers=triggers, early=early)
+
+    def _whole_peaks(self, frame: Frame) -> Array:
+        if self._taken is not None and self._taken.all() and self._peaks == self.bank.peaks:
+            return joined([])
+        peaks = self.whole(self._peaks(frame))
+        self.bank.add_burst_snrs(peaks, frame)
+        return peaks
+
+    def _settled(self, triggers: Array, report: Report, window: Window) -> Array:
+        """Return those in the time that a report has searched, judged and marked."""
+        times = triggers["end_time_ns"].copy()
+        triggers = joined(triggers[slice(*times.searchsorted(s))] for s in report.searched)
+        self.bank.veto.judge(triggers)
+        for span in window.bad_quality:
+            triggers["bad_quality"][slice(*triggers["end_time_ns"].searchsorted(span))] = 1
+        return triggers
+
+
+def _after(time_ns: int, triggers: Array) -> Array:
+    return triggers[triggers["end_time_ns"].searchsorted(time_ns) :]
 
 
 def _from(start_ns: int, report: Report) -> Report:

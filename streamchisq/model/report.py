@@ -21,6 +21,7 @@ TRIGGER = np.dtype(
         ("newsnr", "<f4"),
         ("template_duration", "<f4"),  # seconds
         ("burst_snr", "<f4"),  # of the best glitch shape nearby, or 0 if that was not measured
+        ("f_final", "<f4"),  # for an early warning, the Hz at which its template is cut; else 0
         ("chisq_dof", "<i2"),  # 2p - 2
         ("vetoed", "u1"),
         ("bad_quality", "u1"),  # the end time fails the data-quality mask
@@ -72,3 +73,5 @@ class Report:
     gates: tuple[Span, ...] = ()
     spectrum: Spectrum | None = None
     """The PSD, if a new one came into use."""
+    early: Array = field(default_factory=lambda: np.empty(0, TRIGGER))
+    """The triggers of templates that passed their cuts in ``span``. Their mergers come later."""

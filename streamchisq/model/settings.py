@@ -1,8 +1,17 @@
 """The choices that decide a search's triggers."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from streamchisq.model.errors import InputError
+
+HIGHEST_CUT = 112.0
+"""Early warnings come from templates that are cut at this frequency in Hz, or below it."""
+NARROWEST_CUT = 2.0
+"""They keep at least this many Hz."""
+MOST_CUTS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +39,8 @@ class Settings:
     """Whitened strain above this many standard deviations is cut out. 0 turns gating off."""
     screen: bool = True
     """Whether a quick low-band pass picks the templates that get the full filter."""
+    early_warning: tuple[float, ...] = ()
+    """The frequencies in Hz at which long templates are also cut, to warn of their mergers."""
 
     def __post_init__(self) -> None:
         for name, least, most in [
@@ -45,3 +56,23 @@ class Settings:
         bins = self.chisq_bins
         if not isinstance(bins, str) and not (bins >= 2 and bins % 1 == 0):
             raise InputError(f"chisq_bins is {bins}, but it must be a whole number, 2 or more")
+        object.__setattr__(self, "early_warning", _cuts(self.early_warning, self.f_low))
+
+
+def _cuts(given: Any, f_low: float) -> tuple[float, ...]:
+    """Take one number or several, or text with commas, and put them in order."""
+    words = given.replace(",", " ").split() if isinstance(given, str) else given
+    try:
+        cuts = tuple(sorted({float(f"{float(cut):.6g}") for cut in np.ravel(words)}))
+    except (TypeError, ValueError):
+        text = f"early_warning is {given!r}, but it must be frequencies in Hz, such as 29,38,49"
+        raise InputError(text) from None
+    if len(cuts) > MOST_CUTS:
+        raise InputError(f"early_warning has {len(cuts)} cuts, but it may have {MOST_CUTS}")
+    for cut in cuts:
+        if not f_low + NARROWEST_CUT <= cut <= HIGHEST_CUT:
+            raise InputError(
+                f"early_warning has a cut at {cut:g} Hz, but cuts must be at least "
+                f"{NARROWEST_CUT:g} Hz above f_low, which is {f_low:g}, and at most {HIGHEST_CUT:g}"
+            )
+    return cuts

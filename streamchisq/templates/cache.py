@@ -33,7 +33,7 @@ def prepared(
 
     ``progress`` is told of each share of that work as it is done.
     """
-    path = cache_folder() / "banks" / f"{_key(bank, settings)}.npz"
+    path = cache_folder() / "banks" / f"{preparation_key(bank, settings)}.npz"
     filters, warnings = _load(path) or (None, [])
     if filters is None:
         from streamchisq.templates.prepare import prepare  # LALSuite is slow to import
@@ -48,7 +48,7 @@ def prepared(
     return filters
 
 
-def _key(bank: Bank, settings: Settings) -> str:
+def preparation_key(bank: Bank, settings: Settings) -> str:
     """Hash all that the filters depend on, the code that makes them included."""
     code = (
         source_digest("templates/*.py", "model/grid.py", "model/waveform_options.py"),

@@ -1,0 +1,1 @@
+"""Early warning: the search for long templates that are cut off well before their merger."""
