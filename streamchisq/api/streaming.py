@@ -71,6 +71,8 @@ class Search:
         check_kind("bank", bank, Bank)
         check_kind("psd", psd, Spectrum, optional=True)
         check_kind("settings", settings, Settings, optional=True)
+        if settings and settings.early_warning:
+            raise InputError("a Search gives no early warnings; use run_search for those")
         self._bank, self._ifo, self._rate = bank, ifo, checked_rate(plain(rate, "Hz"))
         self._next, self._warned = self._sample_at(start), False
         self._psd = psd

@@ -54,7 +54,7 @@ def open_files(args: argparse.Namespace, paths: Sequence[str]) -> StrainFiles:
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
-    """Add an option for each field of `Settings`, and those for a fixed spectrum."""
+    """Add an option for the fields of `Settings`, and those for a fixed spectrum."""
     group = parser.add_argument_group("search")
 
     def add(name: str, metavar: str, kind: Callable[[str], object], text: str) -> None:
@@ -80,9 +80,16 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{kind}", metavar="[H1:]FILE", action="append", default=[], help=text)
 
 
+def add_early_warning_option(parser: argparse.ArgumentParser) -> None:
+    """Add the one setting that only a whole search has."""
+    text = "also search the long templates cut at each of these frequencies, such as 29,38,49"
+    parser.add_argument("--early-warning", metavar="HZ,...", default=(), help=text)
+
+
 def read_settings(args: argparse.Namespace) -> Settings:
     """Gather the settings from the options."""
-    return Settings(**{f.name: getattr(args, f.name) for f in dataclasses.fields(Settings)})
+    names = [field.name for field in dataclasses.fields(Settings)]
+    return Settings(**{name: getattr(args, name) for name in names if name in args})
 
 
 def read_spectra(args: argparse.Namespace, ifos: Sequence[str]) -> dict[str, Spectrum]:

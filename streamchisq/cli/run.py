@@ -39,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--background", metavar="OTHER", type=Path, help=text)
     text = "under this re-weighted SNR, keep only each cluster's loudest and all near a candidate"
     add("--thin-below", metavar="SNR", type=float, help=f"{text} (default: keep every trigger)")
+    options.add_early_warning_option(parser)
     config.add_config_option(parser)
     options.add_strain_options(parser)
     live.add_live_options(parser)

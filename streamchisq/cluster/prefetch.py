@@ -23,6 +23,8 @@ from streamchisq.pipeline.synchronize import bring_up_to
 class _Prefetcher(Network):
     """Makes the same windows as a pipeline, in the same order, and stores nothing."""
 
+    warns_early = False
+
     def skip(self, ifo: str, until_ns: float = math.inf) -> None:
         """There is no coincidence here to wait for a detector."""
 

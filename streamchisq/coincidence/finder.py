@@ -20,6 +20,7 @@ from streamchisq.coincidence.grid import (
     first_decided,
 )
 from streamchisq.coincidence.inbox import Inbox, Second
+from streamchisq.coincidence.ranking.agreement import Timing, whole_timing
 from streamchisq.coincidence.ranking.noise import LEAST_SCORE, Clusters, NoiseModel
 from streamchisq.coincidence.ranking.prior import Prior
 from streamchisq.coincidence.ranking.single import log_reach
@@ -65,6 +66,8 @@ class Finder:
         The detectors' recent SNR series, and the SNR from which they give triggers.
     state
         An earlier finder's, to carry on from. Give the reports since its ``needs_from_ns`` again.
+    timing
+        That of the templates, if they are cut.
 
     Attributes
     ----------
@@ -77,9 +80,10 @@ class Finder:
         ifos: Iterable[str],
         bank: Bank,
         prior: Prior,
-        series: Series,
+        series: Series | None,
         threshold: float,
         state: State | None = None,
+        timing: Timing | None = None,
     ) -> None:
         self.ifos, self.state = tuple(sorted(ifos)), state or State()
         self.bank, self.prior = bank, prior
@@ -92,7 +96,8 @@ class Finder:
         ]
         self._recent = Recent(len(self.ifos), prior)
         longest = 0 if self.state.borrowed else LONGEST_SLIDE
-        self._slider = Slider(self._recent, self.ifos, series, threshold, longest)
+        timing = timing or whole_timing(prior.moments.bandwidth)
+        self._slider = Slider(self._recent, self.ifos, series, threshold, longest, timing)
         self._unfiled: list[Slides] = []  # a signal in the next step may reach back into these
 
     def settle(self) -> list[Candidate]:

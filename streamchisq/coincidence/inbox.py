@@ -9,7 +9,7 @@ import numpy as np
 
 from streamchisq.coincidence.grid import CELL_NS, STEP
 from streamchisq.model.arrays import Array, take
-from streamchisq.model.clock import NS
+from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import Report, joined
 
 
@@ -20,6 +20,11 @@ class Second(NamedTuple):
     """Each detector's that passed the veto."""
     observing: Array
     """For each cell, a bit for each detector that searched any of it."""
+
+
+class _Waiting(NamedTuple):
+    searched: tuple[Span, ...]
+    triggers: Array
 
 
 class Inbox:
@@ -39,13 +44,15 @@ class Inbox:
         self.most, self.second = most, second
         self.positions: dict[str, float] = dict.fromkeys(ifos, 0)
         self.end_ns = 0
-        self._waiting: dict[str, deque[Report]] = {ifo: deque() for ifo in ifos}
+        self._waiting: dict[str, deque[_Waiting]] = {ifo: deque() for ifo in ifos}
 
-    def add(self, report: Report) -> None:
-        """Take a detector's next report."""
+    def add(self, report: Report, triggers: Array | None = None) -> None:
+        """Take a detector's next report, perhaps with other triggers in place of its own."""
         self.advance(report.ifo, report.span.end_ns)
         if report.searched and report.searched[-1].end_ns > self.second * NS:
-            self._waiting[report.ifo].append(report)
+            self._waiting[report.ifo].append(
+                _Waiting(report.searched, report.triggers if triggers is None else triggers)
+            )
             self.end_ns = max(self.end_ns, report.searched[-1].end_ns)
 
     def advance(self, ifo: str, time_ns: float = math.inf) -> None:
@@ -65,7 +72,7 @@ class Inbox:
         for number, queue in enumerate(self._waiting.values()):
             parts = []
             for report in queue:
-                if report.span.start_ns >= end:
+                if report.searched[0].start_ns >= end:
                     break
                 times = report.triggers["end_time_ns"]
                 parts.append(report.triggers[slice(*times.searchsorted([start, end]))])

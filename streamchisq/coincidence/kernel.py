@@ -1,8 +1,9 @@
 """Finding coincidences and adding up their odds, in the foreground and many time slides at once.
 
-In slide k, the detector in place p is delayed by p × k cells. Two triggers of one template
-coincide in at most one slide, which follows from their times. So the work is in proportion to
-the number of such pairs, and not to the number of slides. ``docs/sensitivity.md`` has the terms.
+In slide k, the detector in place p is delayed by p × k times the slides' spacing. Two triggers
+of one template coincide in at most one slide, which follows from their times. So the work is in
+proportion to the number of such pairs, and not to the number of slides. ``docs/sensitivity.md``
+has the terms.
 """
 
 import math
@@ -65,6 +66,7 @@ def _add_coincidences(
     chains: Chains, first: int, order: Array, places: Array, terms: Terms, sums: Sums
 ) -> None:
     triggers, links, group = chains.triggers, chains.links, sums.group
+    unit = sums.spacing * CELL_NS
     for i in range(first, len(triggers)):
         lead = places[links[i].detector]
         time = links[i].end_time_ns - sums.start * CELL_NS
@@ -74,11 +76,11 @@ def _add_coincidences(
         windows = terms.agreement.windows_ns[terms.classes[template]]
         for place in range(lead + 1, len(order)):
             j = chains.latest[order[place], template] - chains.oldest
-            stride, window = (place - lead) * CELL_NS, windows[order[lead], order[place]]
+            stride, window = (place - lead) * unit, windows[order[lead], order[place]]
             while j >= 0:
                 apart = links[i].end_time_ns - links[j].end_time_ns
                 slide = (apart + stride // 2) // stride
-                slid = time + lead * slide * CELL_NS
+                slid = time + lead * slide * unit
                 if slide >= len(sums.total) or slid >= VIEW * CELL_NS:
                     break
                 if slide >= 0 and slid >= 0 and abs(apart - slide * stride) <= window:
@@ -94,17 +96,18 @@ def _enter(
 ) -> None:
     """Add a pair, and then again with each further detector that has a trigger to fit it."""
     windows = terms.agreement.windows_ns[terms.classes[template]]
+    shift = slide * sums.spacing
     while True:
-        odds, earliest, last = _rank(chains, order, terms, template, slide, sums.group)
+        odds, earliest, last = _rank(chains, order, terms, template, shift, sums.group)
         if earliest < sums.start * CELL_NS or last >= (sums.start + VIEW) * CELL_NS:
             return
         add_term(sums, slide, earliest // CELL_NS - sums.start, odds)
-        if not _extend(chains, order, windows, slide, sums.group):
+        if not _extend(chains, order, windows, shift, sums.group):
             return
 
 
 @step
-def _extend(chains: Chains, order: Array, windows: Array, slide: int, group: Array) -> bool:
+def _extend(chains: Chains, order: Array, windows: Array, shift: int, group: Array) -> bool:
     """Add a trigger from a later place that coincides with all the others, if there is one."""
     triggers, links, last = chains.triggers, chains.links, len(order) - 1
     while group[last] < 0:
@@ -116,7 +119,7 @@ def _extend(chains: Chains, order: Array, windows: Array, slide: int, group: Arr
             for other in range(last + 1):
                 if group[other] >= 0:
                     apart = links[group[other]].end_time_ns - links[j].end_time_ns
-                    apart -= (place - other) * slide * CELL_NS
+                    apart -= (place - other) * shift * CELL_NS
                     fits &= abs(apart) <= windows[order[other], order[place]]
             if fits:
                 group[place] = j
@@ -127,21 +130,21 @@ def _extend(chains: Chains, order: Array, windows: Array, slide: int, group: Arr
 
 @step
 def _rank(
-    chains: Chains, order: Array, terms: Terms, template: int, slide: int, group: Array
+    chains: Chains, order: Array, terms: Terms, template: int, shift: int, group: Array
 ) -> tuple[float, int, int]:
     """Return ln of the odds, and the earliest and last of the slid times."""
     count, alone, together, volume, earliest, last = 0, 0.0, 0.0, 0.0, 2**63 - 1, -(2**63)
     for a in range(len(order)):
         if group[a] >= 0:
             link = chains.links[group[a]]
-            time = link.end_time_ns + a * slide * CELL_NS
+            time = link.end_time_ns + a * shift * CELL_NS
             count, earliest, last = count + 1, min(earliest, time), max(last, time)
             cell = link.end_time_ns // CELL_NS - chains.first_cell
             alone += link.odds - chains.transients[order[a], cell].penalty
             volume += 3 * link.reach
             for b in range(a):
                 if group[b] >= 0:
-                    apart = chains.links[group[b]].end_time_ns + b * slide * CELL_NS - time
+                    apart = chains.links[group[b]].end_time_ns + b * shift * CELL_NS - time
                     together += _agree(chains, terms, template, group[a], group[b], apart)
     # Of the n (n - 1) / 2 pairs, only n - 1 are independent.
     return alone + (2 * together + volume) / count, earliest, last
@@ -161,7 +164,7 @@ def _agree(chains: Chains, terms: Terms, template: int, i: int, j: int, apart_ns
         kind,
         one.detector,
         other.detector,
-        math.floor(delay / DELAY_BIN + DELAY_BINS / 2),
+        math.floor(delay / (DELAY_BIN * terms.agreement.spacing) + DELAY_BINS / 2),
         math.floor((turns + 0.5) * PHASE_BINS) % PHASE_BINS,
         int(min(max(ratio, 0), RATIO_BINS - 1)),
     ]

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH, STEP, VIEW, first_decided
 from streamchisq.coincidence.kernel import Chains, Terms, add_coincidences
-from streamchisq.coincidence.ranking.agreement import agreement, timing_classes
+from streamchisq.coincidence.ranking.agreement import Timing, agreement
 from streamchisq.coincidence.ranking.single import log_signals
 from streamchisq.coincidence.recent import Recent
 from streamchisq.coincidence.subthreshold import LOUD_SCORE, Followed, Series
@@ -64,13 +64,17 @@ class Slider:
     """Finds the events of a `Recent`'s newest second, with slides of up to ``longest`` cells."""
 
     def __init__(
-        self, recent: Recent, ifos: Sequence[str], series: Series, threshold: float, longest: int
+        self,
+        recent: Recent,
+        ifos: Sequence[str],
+        series: Series | None,
+        threshold: float,
+        longest: int,
+        timing: Timing,
     ) -> None:
         self.recent, self.ifos, self.longest = recent, ifos, longest
         self.series, self._threshold, prior = series, threshold, recent.prior
-        self.terms = Terms(
-            agreement(ifos), timing_classes(prior.moments.bandwidth), log_signals(prior)
-        )
+        self.terms = Terms(agreement(ifos, *timing[1:]), timing.classes, log_signals(prior))
         self._followed: dict[tuple[int, int], Followed] = {}
 
     def step(
@@ -92,7 +96,7 @@ class Slider:
             followed = self._follow(start, signals)
             sums = self._coincide(order, start, log_volume, followed)
         else:
-            sums = new_sums(start, log_volume, 1, len(order))
+            sums = new_sums(start, log_volume, 1, 1, len(order))
         if len(order) > 1 and self.longest:
             mirrored = self._coincide(order[::-1].copy(), start, log_volume, followed)
             backgrounds.append(self._background(network, order, sums, mirrored))
@@ -124,6 +128,8 @@ class Slider:
 
     def _follow(self, start: int, signals: Sequence[int]) -> list[Followed]:
         """Bring up to date the loud clusters that any slide can bring into view."""
+        if self.series is None:
+            return []
         recent, known = self.recent, self._followed
         place = start - self.longest - recent.first_cell
         cells, self._followed = recent.cells[:, place:], {}
@@ -145,7 +151,9 @@ class Slider:
     ) -> Sums:
         recent, places = self.recent, np.full(len(self.ifos), -1)
         places[order] = np.arange(len(order))
-        sums = new_sums(start, log_volume, self.longest // (len(order) - 1) + 1, len(order))
+        spacing = self.terms.agreement.spacing
+        slides = self.longest // (spacing * (len(order) - 1)) + 1
+        sums = new_sums(start, log_volume, spacing, slides, len(order))
         arrays = recent.triggers, recent.links, recent.latest
         chains = Chains(*arrays, recent.oldest, recent.transients, recent.first_cell)
         first = recent.since(start // STEP) if len(order) == 2 or not self.longest else 0
@@ -160,7 +168,7 @@ class Slider:
 
     def _background(self, network: int, order: Array, sums: Sums, mirrored: Sums) -> Slides:
         count, parts = len(sums.total) - 1, []
-        forward = np.outer(np.arange(len(order)), np.arange(1, count + 1))
+        forward = np.outer(np.arange(len(order)), np.arange(1, count + 1) * sums.spacing)
         delays = np.hstack([forward, forward[::-1]])
         for turn, each in (1, sums), (-1, mirrored):
             slides, cells, odds = _events(each, first=1)

@@ -34,6 +34,8 @@ class Sums(NamedTuple):
     """The view's first cell."""
     log_volume: float
     """Taken from every term, so that the odds are for the run's reference sensitivity."""
+    spacing: int
+    """The cells between slides."""
     total: Array
     """``[slide, cell]``"""
     best: Array
@@ -44,11 +46,11 @@ class Sums(NamedTuple):
     """``[place]``: the same for the term in hand."""
 
 
-def new_sums(start: int, log_volume: float, slides: int, places: int) -> Sums:
+def new_sums(start: int, log_volume: float, spacing: int, slides: int, places: int) -> Sums:
     """Make empty sums."""
     total, best = np.zeros((2, slides, VIEW))
     members = np.empty((slides, VIEW, places), np.int32)
-    return Sums(start, log_volume, total, best, members, np.empty(places, np.int64))
+    return Sums(start, log_volume, spacing, total, best, members, np.empty(places, np.int64))
 
 
 @step
@@ -74,12 +76,13 @@ def add_cluster(
     for other in range(len(order)):
         sums.group[other] = -1
     for slide in range(len(sums.total)):
-        slid = cell + place * slide - sums.start
+        slid = cell + place * slide * sums.spacing - sums.start
         if 0 <= slid < VIEW:
             for i in range(len(triggers)):
                 factor = 1.0
                 for other in range(len(order)):
-                    factor *= factors[order[other], i, middle + (place - other) * slide]
+                    offset = (place - other) * slide * sums.spacing
+                    factor *= factors[order[other], i, middle + offset]
                 sums.group[place] = triggers[i]
                 add_term(sums, slide, slid, odds[i] + math.log(factor))
 

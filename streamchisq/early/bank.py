@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from streamchisq.early.choosing import own_cuts
 from streamchisq.early.layout import MARGIN, Pieces, Rows, Shapes
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.bank import Bank
@@ -30,6 +29,8 @@ class EarlyBank:
     ----------
     cuts
         Each cut's rows.
+    first_rows
+        ``[cut]``: the first of them.
     seconds
         The length of the exact filter's FFT.
     """
@@ -37,8 +38,10 @@ class EarlyBank:
     def __init__(self, rows: Rows, shapes: Shapes, pieces: Pieces) -> None:
         self.rows, self.shapes, self.pieces = rows, shapes, pieces
         edges = np.searchsorted(rows.cut, np.arange(rows.cut[-1] + 2)).tolist()
-        self.cuts = list(map(slice, edges, edges[1:]))
-        longest = _ROUNDING * math.ceil((rows.duration.max() + 2 * MARGIN) / _ROUNDING)
+        self.cuts, self.first_rows = list(map(slice, edges, edges[1:])), np.array(edges, np.int32)
+        longest = _ROUNDING * math.ceil(
+            ((rows.duration + rows.wait).max() + 2 * MARGIN) / _ROUNDING
+        )
         self.seconds = max(longest, _LEAST_SECONDS)
         keys = _keys(rows.template_id, rows.f_final)
         self._order, self._keys = np.argsort(keys), np.sort(keys)
@@ -75,8 +78,6 @@ def early_bank(
     bank: Bank, settings: Settings, progress: Callable[[float], Any] = float
 ) -> EarlyBank | None:
     """Return a search's cut templates, from the cache if they are there, or None if it has none."""
-    if not settings.early_warning and not own_cuts(bank, settings).any():
-        return None
     key = [preparation_key(bank, settings), source_digest("early/*.py")]
     key.append(f"{zlib.crc32(repr(settings.early_warning).encode()):08x}")
     path = cache_folder() / "banks" / f"{'-'.join(key)}.npz"

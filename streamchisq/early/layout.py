@@ -1,7 +1,7 @@
 """Cut templates, prepared as the kernels read them.
 
-Inside the search, a cut template is timed by its *end*, which is `WAIT` after it passes its cut.
-Its merger comes its *lead* later. So its peaks fall in the same blocks as those of whole templates.
+Inside the search, a cut template is timed by its *end*, which is a little after it passes its
+cut. Its merger comes its *lead* later. So its peaks fall in the blocks that whole templates have.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,6 @@ from streamchisq.model.grid import FRAME_START
 
 RATE = 256
 """The strain's low band has this many samples a second."""
-WAIT = 0.0
-"""A sharp cut in frequency rings on in time. This many seconds of that are waited for."""
 TERMS = 12
 """A template's phase and amplitude are polynomials in ln f, with this many terms."""
 FRAME_SECONDS = 4
@@ -48,6 +46,8 @@ class Rows(NamedTuple):
     lead_ns: Array
     duration: Array
     """The seconds from ``f_start`` to ``f_final``."""
+    wait: Array
+    """The seconds from there to its end. A sharp cut in frequency rings on in time."""
 
 
 class Pieces(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from streamchisq.early.layout import FRAME_SECONDS, MARGIN, WAIT, Pieces, Rows, Shapes
+from streamchisq.early.layout import FRAME_SECONDS, MARGIN, Pieces, Rows, Shapes
 from streamchisq.early.shapes import chosen, evaluated
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
@@ -50,7 +50,7 @@ def _batch(rows: Rows, shapes: Shapes) -> tuple[int, Array, Array, Array]:
     shift = math.floor(rows.f_start.min()) - _GUARD
     width = float(rows.f_final.max() - rows.f_start.min())
     rate = max(1 << math.ceil(math.log2(2 * width)), _LEAST_RATE)
-    count = math.ceil(rows.duration.max() + WAIT) + _RINGING
+    count = math.ceil((rows.duration + rows.wait).max()) + _RINGING
     seconds = fft.next_fast_len(count + MARGIN)
     frequencies = shift + np.arange(math.ceil((rows.f_final.max() - shift) * seconds) + 1) / seconds
     h = _spectra(rows, shapes, frequencies)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamchisq.early.choosing import cut_numbers, long_templates, own_cuts
-from streamchisq.early.layout import RATE, WAIT, Pieces, Rows, Shapes
+from streamchisq.early.layout import RATE, Pieces, Rows, Shapes
 from streamchisq.early.pieces import make_pieces
 from streamchisq.early.shapes import chosen, fit_shapes, seconds_left
 from streamchisq.early.thinning import oddness, thinned
@@ -19,6 +19,8 @@ from streamchisq.templates.waveforms import Waveform, waveform
 
 _AT_ONCE = 1000
 _FIT_SHARE = 0.5  # of the work
+# A template ends this much, over its band in Hz, after its cut: but within a share of what is left.
+_WAIT_CYCLES, _WAIT_SHARE = 12.0, 0.15
 
 
 def prepare(
@@ -41,14 +43,15 @@ def prepare(
     ids, f_final = np.concatenate(parts), np.concatenate(cuts)
     left = seconds_left(chosen(shapes, ids), f_final)
     duration = seconds_left(chosen(shapes, ids), f_start[ids]) - left
-    kept = np.flatnonzero((left > WAIT) & (duration > 0))
+    kept = np.flatnonzero((left > 0) & (duration > 0))
     if not len(kept):
         return None
     numbers = cut_numbers(f_final[kept])
     kept = kept[np.lexsort((duration[kept], numbers))]
-    lead_ns = np.floor((left[kept] - WAIT) * RATE).astype(np.int64) * (NS // RATE)
-    ids = ids[kept]
-    rows = Rows(ids, f_start[ids], f_final[kept], np.sort(numbers), lead_ns, duration[kept])
+    ids, f_final, left, duration = (each[kept] for each in (ids, f_final, left, duration))
+    wait = np.minimum(_WAIT_CYCLES / (f_final - f_start[ids]), _WAIT_SHARE * left)
+    lead_ns = np.ceil((left - wait) * RATE).astype(np.int64) * (NS // RATE)
+    rows = Rows(ids, f_start[ids], f_final, np.sort(numbers), lead_ns, duration, wait)
     shapes = chosen(shapes, ids)
     return rows, shapes, make_pieces(rows, shapes, lambda part: progress((1 - _FIT_SHARE) * part))
 

@@ -82,7 +82,7 @@ class Preview:
         triggers = self.search.held
         for frame, found in peaks:
             self.bank.add_burst_snrs(found, frame)
-            triggers = merge(triggers, found)
+            triggers = merge(triggers, self.search.whole(found))
         times = triggers["end_time_ns"]
         kept = (times >= max(since_ns, self.span.start_ns)) & (times < self.span.end_ns)
         for start, end in self._gaps:

@@ -1,27 +1,30 @@
 """A whole run's noise models and backgrounds: for its own final rates, or lent to another run."""
 
 import logging
-from itertools import combinations
+from collections.abc import Mapping
+from itertools import combinations, pairwise
 from pathlib import Path
 
 from streamchisq.coincidence.revision import Revision
 from streamchisq.coincidence.state import State
 from streamchisq.model.errors import InputError
 from streamchisq.pipeline.job import Job
+from streamchisq.pipeline.preparation import prepare_early
 from streamchisq.store import database, schema, setup
 from streamchisq.store.candidates import read_candidates, revise_candidates
-from streamchisq.store.coincidence import StateWriter, read_kept, read_state
+from streamchisq.store.coincidence import StateWriter, read_kept, read_state, stored_cuts
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
 
 log = logging.getLogger(__name__)
 
 
-def revise(store: StoreWriter, covered: float) -> None:
-    """Give the stored candidates their final rates. `Prior` describes ``covered``."""
+def revise(store: StoreWriter, covered: Mapping[float, float]) -> None:
+    """Give the stored candidates their final rates. `Prior` describes each cut's ``covered``."""
     with StoreReader(store.folder) as reader:
-        revision = _revision(reader)
-    revise_candidates(store, revision.candidates(covered))
+        revisions = _revisions(reader)
+    final = (each for cut in revisions for each in revisions[cut].candidates(covered[cut]))
+    revise_candidates(store, final)
 
 
 def borrow(job: Job, other: Path) -> None:
@@ -34,8 +37,9 @@ def borrow(job: Job, other: Path) -> None:
             own = read_state(reader)
         if not own.decided:
             store.connection.execute("DELETE FROM backgrounds")
-            StateWriter(store).write(lent)
-        elif own.borrowed != lent.borrowed:
+            for cut, state in lent.items():
+                StateWriter(store, cut).write(state)
+        elif own.borrowed != lent[0].borrowed:
             was = "another run's background" if own.borrowed else "its own background"
             raise InputError(
                 f"{job.out} was made with {was}, not that of {other}. Use the same again, or "
@@ -43,7 +47,7 @@ def borrow(job: Job, other: Path) -> None:
             )
 
 
-def _lent(job: Job, other: Path) -> State:
+def _lent(job: Job, other: Path) -> dict[float, State]:
     with StoreReader(other) as store:
         with database.decoding(other / schema.DATABASE, "bank or settings"):
             changes = setup.differences(
@@ -55,9 +59,10 @@ def _lent(job: Job, other: Path) -> State:
                 "not hold here"
             )
         store.connection.execute("BEGIN")  # one moment of it, if it is still running
-        lent = _revision(store).to_lend(f"the run begun at {store.starts[0][0]}")
-    ifos = tuple(sorted(job.ifos))
-    if not lent.models:
+        name = f"the run begun at {store.starts[0][0]}"
+        states = {cut: revision.to_lend(name) for cut, revision in _revisions(store).items()}
+    ifos, lent = tuple(sorted(job.ifos)), states[0]
+    if not lent.models or (len(states) == 1 and prepare_early(job)):
         raise InputError(
             f"--background {other} has no noise model, since it searched nothing or an earlier "
             "streamchisq made it; search its strain again into a new folder"
@@ -71,10 +76,15 @@ def _lent(job: Job, other: Path) -> State:
     if missing := [",".join(each) for each in subsets if not lent.background(each).cells]:
         text = "%s has no background for %s, so times when just those observe will get no rates"
         log.warning(text, other, " or ".join(missing))
-    return lent
+    return states
 
 
-def _revision(store: StoreReader) -> Revision:
-    state = read_state(store)
+def _revisions(store: StoreReader) -> dict[float, Revision]:
+    """Return each cut's. A candidate belongs to the lowest cut that reaches its ``f_final``."""
+    cuts, revisions = stored_cuts(store), {}
     found = [each.candidate for each in read_candidates(store)]
-    return Revision(state, {} if state.borrowed else read_kept(store, state), found)
+    for below, cut in pairwise([-1, *cuts]):
+        state = read_state(store, cut)
+        kept = {} if state.borrowed else read_kept(store, state, cut)
+        revisions[cut] = Revision(state, kept, [c for c in found if below < c.f_final <= cut])
+    return revisions

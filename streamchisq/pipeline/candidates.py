@@ -3,17 +3,22 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from streamchisq.coincidence.finder import Finder
+from streamchisq.coincidence.finders import Finders
 from streamchisq.coincidence.grid import CELL_NS
 from streamchisq.coincidence.ranking.prior import moments, template_prior
+from streamchisq.coincidence.sources import REMEMBERED_NS
+from streamchisq.early.bank import EarlyBank
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.alerts import Alerts
 from streamchisq.model.bank import Bank
 from streamchisq.model.report import Report, Snippets
 from streamchisq.pipeline.alerting import Alerter
 from streamchisq.pipeline.backgrounds import revise
+from streamchisq.store.candidates import read_candidates
 from streamchisq.store.coincidence import StateWriter, read_state, reports_since
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
@@ -26,22 +31,33 @@ class CandidateRecorder:
     """
 
     def __init__(
-        self, store: StoreWriter, bank: Bank, searches: Mapping[str, DetectorSearch], alerts: Alerts
+        self,
+        store: StoreWriter,
+        bank: Bank,
+        searches: Mapping[str, DetectorSearch],
+        alerts: Alerts,
+        early: EarlyBank | None = None,
     ) -> None:
         self.store, self.searches = store, dict(searches)
         self.alerter = Alerter(store, bank, self.searches, alerts)
-        self._writer, filters = StateWriter(store), next(iter(searches.values())).bank
+        filters = next(iter(searches.values())).bank
         prior = template_prior(bank, moments(filters.filters, len(bank)))
         threshold = filters.settings.snr_threshold
         with StoreReader(store.folder) as reader:
             state = read_state(reader)
             self.finder = Finder(searches, bank, prior, self._series, threshold, state)
+            earlier = read_candidates(reader, state.decided * CELL_NS - REMEMBERED_NS)
+            self.finders = Finders(
+                self.finder, early, partial(read_state, reader), (s.candidate for s in earlier)
+            )
             for ifo in searches:
                 for report in reports_since(reader, ifo, state.needs_from_ns):
-                    self.finder.inbox.add(report)
+                    self.finders.add(report)
+        self._writers = {cut: StateWriter(store, cut) for cut in self.finders.by_cut}
         # Coincidence reads the detectors' series, so stored time waits until it is conditioned.
-        inbox = self.finder.inbox
-        self._stored, inbox.positions = inbox.positions, dict.fromkeys(inbox.positions, 0)
+        self._stored = self.finder.inbox.positions
+        for finder in self.finders.by_cut.values():
+            finder.inbox.positions = dict.fromkeys(self._stored, 0)
         self._saved, self._held = state.decided, False
 
     def add(self, report: Report) -> None:
@@ -49,7 +65,7 @@ class CandidateRecorder:
         self.alerter.note(report)
         with self.store.transaction():
             self.store.add(report)
-            self.finder.inbox.add(report)
+            self.finders.add(report)
             self._settle()
         self.alerter.poll()
 
@@ -66,11 +82,11 @@ class CandidateRecorder:
 
         When all have ended, the candidates get their final rates.
         """
-        self.finder.inbox.advance(ifo, until_ns)
+        self.finders.advance(ifo, until_ns)
         self._settle()
         self.alerter.poll()
         if min(self.finder.inbox.positions.values()) == math.inf:
-            revise(self.store, self.finder.prior.covered)
+            revise(self.store, {cut: f.prior.covered for cut, f in self.finders.by_cut.items()})
             self.alerter.finish()
 
     def _series(self, ifo: str, *arguments: Any) -> Snippets | None:
@@ -78,13 +94,14 @@ class CandidateRecorder:
 
     def _settle(self) -> None:
         for ifo, search in self.searches.items():
-            self.finder.inbox.advance(ifo, min(self._stored[ifo], search.reached_ns))
-        candidates = [] if self._held else self.finder.settle()
+            self.finders.advance(ifo, min(self._stored[ifo], search.reached_ns))
+        candidates = [] if self._held else self.finders.settle()
         if self.finder.state.decided != self._saved:
             with self.store.transaction():
                 for candidate in candidates:
                     self.alerter.add(candidate)
                 self.alerter.settled(self.finder.state.decided * CELL_NS)
-                self._writer.write(self.finder.state, self.finder.filed)
-            self.finder.filed.clear()
+                for cut, finder in self.finders.by_cut.items():
+                    self._writers[cut].write(finder.state, finder.filed)
+                    finder.filed.clear()
             self._saved = self.finder.state.decided

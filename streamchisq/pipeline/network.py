@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 
 from streamchisq.conditioning.conditioner import Intake
+from streamchisq.early.search import EarlySearch
 from streamchisq.engine.filterbank import FilterBank, Peaks
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.report import Report
 from streamchisq.model.strain import StrainBlock
 from streamchisq.pipeline.job import Job
+from streamchisq.pipeline.preparation import prepare_early
 from streamchisq.simulation.transients import Adder
 from streamchisq.sources.segments import parts_within
 
@@ -20,13 +22,23 @@ class Network(ABC):
     ``done`` gives the time before which each detector reports nothing.
     """
 
+    warns_early = True
+    """Whether it searches the job's cut templates too."""
+
     def __init__(
         self, job: Job, bank: FilterBank, done: Mapping[str, int], peaks: Peaks | None
     ) -> None:
         self.segments, self.adder = job.segments, Adder(job.chirps)
+        self.early = early = prepare_early(job) if self.warns_early else None
         self.searches = {
             ifo: DetectorSearch(
-                bank, ifo, job.spectra.get(ifo), job.gates.get(ifo, ()), done.get(ifo, 0), peaks
+                bank,
+                ifo,
+                job.spectra.get(ifo),
+                job.gates.get(ifo, ()),
+                done.get(ifo, 0),
+                peaks,
+                early and EarlySearch(early, job.bank, job.settings),
             )
             for ifo in job.ifos
         }

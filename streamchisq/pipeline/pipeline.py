@@ -40,7 +40,7 @@ class Pipeline(Network):
         super().__init__(job, bank, store.positions, peaks)
         self.store, self.listeners = store, list(listeners)
         write_injections(store, injection_rows(chirp.injection for chirp in job.chirps))
-        self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts)
+        self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts, self.early)
         self.thinner = Thinner(store, job.thin_below)
         self._batch, self._batching = ExitStack(), False
         self._began: float | None = None

@@ -78,5 +78,6 @@ class Previewer:
         for candidate in finder.settle():
             if self._candidate_ns + REACH * CELL_NS < candidate.end_time_ns < self._decided_ns:
                 self._candidate_ns = candidate.end_time_ns
-                recorder.alerter.preview(candidate, previews)
+                if linked := recorder.finders.linked(candidate):
+                    recorder.alerter.preview(linked, previews)
         recorder.alerter.poll()

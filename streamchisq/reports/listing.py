@@ -71,6 +71,7 @@ class Listing:
             min_newsnr=self.min_newsnr,
             vetoed=self.vetoed,
             template_ids=self.template_id,
+            early=None,
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from streamchisq.formats.atomic import atomic_path
 from streamchisq.formats.banks import add_bank
 from streamchisq.formats.messages import listing
-from streamchisq.formats.triggers.derived import bands, gps_seconds
+from streamchisq.formats.triggers.derived import bands, cuts, gps_seconds
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.errors import InputError
 from streamchisq.store.reader import StoreReader
@@ -49,8 +49,12 @@ def write_hdf(
             )
 
     def columns(rows: Array) -> dict[str, Array]:
-        copied = _COPIED if to_merge else (*_COPIED, "template_id")
-        return {name: rows[name] for name in copied} | {
+        if to_merge:  # PyCBC would take the templates that --early-warning cuts for the bank's
+            own = store.bank.f_final[rows["template_id"]].astype(np.float32)
+            rows = take(rows, (rows["f_final"] == 0) | (rows["f_final"] == own))
+        more = {"template_id": rows["template_id"], "f_final": cuts(rows, store.bank)}
+        return {name: rows[name] for name in _COPIED} | {
+            **({} if to_merge else more),
             "end_time": gps_seconds(rows["end_time_ns"]),
             "chisq_dof": bands(rows),
             "template_hash": hashes[rows["template_id"]],

@@ -26,7 +26,8 @@ def summary(out: Path) -> str:
             raise InputError(f"no strain could be searched: {_why_none(store)}")
         lines = [
             f"{ifo}: {searched:.10g} s searched, {counted(len(store.gates(ifo)), 'gate')}, "
-            f"{counted(store.count(ifo), 'trigger')}\n"
+            f"{counted(store.count(ifo), 'trigger')}"
+            + (f", and {early:,} of cut templates\n" if (early := store.count_early(ifo)) else "\n")
             for ifo, searched in seconds.items()
         ]
         if below := thinned_below(store):

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -11,12 +12,14 @@ from streamchisq.model.candidate import TRANSIENT, Bands, Candidate, Finding, Sh
 from streamchisq.model.clock import format_gps
 from streamchisq.model.report import TRIGGER
 from streamchisq.store import database, schema
+from streamchisq.store.early import LONGEST_LEAD_NS
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
 
 COMMAND_LOG = "command.log"
 """The file, beside a ``coinc.xml``, that takes the alert command's output."""
 _FIELDS = TRIGGER.names or ()
+_FILE = re.compile(r"candidates/\d[\w.-]*/coinc\.xml")
 _ROWS_AT_ONCE = 1000
 
 
@@ -27,14 +30,15 @@ class Stored(NamedTuple):
     coinc_file: str | None
 
 
-def coinc_file_at(end_time_ns: int) -> str:
+def coinc_file_at(end_time_ns: int, f_final: float = 0.0) -> str:
     """Return the path within ``OUT`` for the ``coinc.xml`` of the candidate at a time."""
-    return f"candidates/{format_gps(end_time_ns, 3)}/coinc.xml"
+    cut = f"-{f_final:g}Hz" if f_final else ""
+    return f"candidates/{format_gps(end_time_ns, 3)}{cut}/coinc.xml"
 
 
 def coinc_file_of(candidate: Candidate) -> str:
     """Return the path within ``OUT`` for a candidate's ``coinc.xml``. No other has the same."""
-    return coinc_file_at(candidate.end_time_ns)
+    return coinc_file_at(candidate.end_time_ns, candidate.f_final)
 
 
 def add_candidate(
@@ -87,11 +91,14 @@ def expire_candidates(store: StoreWriter, before_ns: int) -> None:
 
     Anything else in a candidate's folder, such as a sky map, stays.
     """
-    sql = "SELECT end_time_ns FROM candidates WHERE end_time_ns < ? AND NOT command_due LIMIT 100"
+    sql = (
+        "SELECT end_time_ns, coinc_file FROM candidates WHERE end_time_ns < ? AND NOT command_due "
+        "LIMIT 100"
+    )
     with store.transaction():
-        for (time,) in store.connection.execute(sql, [max(before_ns, 0)]).fetchall():
+        for time, file in store.connection.execute(sql, [max(before_ns, 0)]).fetchall():
             store.connection.execute("DELETE FROM candidates WHERE end_time_ns = ?", [time])
-            path = store.folder / coinc_file_at(time)
+            path = store.folder / (file if file and _FILE.fullmatch(file) else coinc_file_at(time))
             with contextlib.suppress(OSError):
                 path.unlink(missing_ok=True)
                 path.with_name(COMMAND_LOG).unlink(missing_ok=True)
@@ -101,7 +108,7 @@ def expire_candidates(store: StoreWriter, before_ns: int) -> None:
 def read_candidates(
     store: StoreReader, after_ns: int = -1, max_far: float | None = None
 ) -> Iterator[Stored]:
-    """Yield the candidates after a time, in order. New ones are always later than the last."""
+    """Yield the candidates after a time, in order."""
     sql = (
         "SELECT * FROM candidates WHERE end_time_ns > :after AND (:far IS NULL OR far <= :far) "
         f"ORDER BY end_time_ns LIMIT {_ROWS_AT_ONCE}"
@@ -116,6 +123,26 @@ def read_candidates(
             return
         after_ns = rows[-1]["end_time_ns"]
         yield from found
+
+
+class Follower:
+    """Gives each of a store's candidates once. An early warning comes before earlier times do."""
+
+    def __init__(self, store: StoreReader, max_far: float | None = None) -> None:
+        self._store, self._max_far = store, max_far
+        self._after_ns, self._given = -1, set[int]()
+
+    def new(self) -> Iterator[Stored]:
+        """Yield those that have come since last time."""
+        sql = "SELECT end_time_ns FROM candidates WHERE end_time_ns > ?"
+        with database.explained(self._store.folder / schema.DATABASE):
+            rows = self._store.connection.execute(sql, [self._after_ns]).fetchall()
+        if times := {time for (time,) in rows} - self._given:
+            for stored in read_candidates(self._store, min(times) - 1, self._max_far):
+                if stored.candidate.end_time_ns in times:
+                    yield stored
+            self._after_ns = max(self._after_ns, max(times) - LONGEST_LEAD_NS)
+            self._given = {time for (time,) in rows if time > self._after_ns}
 
 
 def latest_candidates(store: StoreReader, count: int) -> list[Candidate]:
@@ -155,6 +182,8 @@ def _details(candidate: Candidate) -> str | None:
             "far_is_extrapolated": candidate.far_is_extrapolated,
             "p_astro": candidate.p_astro,
             "shares": candidate.shares,
+            "f_final": candidate.f_final,
+            "source_ns": candidate.source_ns,
             "finding": finding._asdict() | {"transients": finding.transients.tolist()},
         }
     )
@@ -168,6 +197,8 @@ def _from_details(text: str) -> dict[str, Any]:
         "far_is_extrapolated": values["far_is_extrapolated"],
         "p_astro": values["p_astro"],
         "shares": values["shares"] and Shares(*values["shares"]),
+        "f_final": float(values.get("f_final", 0)),
+        "source_ns": values.get("source_ns"),
         "finding": Finding(**first | {"transients": transients}),
     }
 

@@ -1,7 +1,8 @@
 """What coincidence needs from the store to carry on after a stop, and to revise its rates."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from streamchisq.coincidence.ranking.noise import Clusters, NoiseModel
 from streamchisq.coincidence.revision import Kept
 from streamchisq.coincidence.signals import Signal
 from streamchisq.coincidence.state import State
+from streamchisq.model.arrays import Array
 from streamchisq.model.candidate import TRANSIENT
 from streamchisq.model.clock import Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.store import codec, database, schema
+from streamchisq.store.early import LONGEST_LEAD_NS
 from streamchisq.store.meta import write_meta
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.selection import Selection
@@ -32,8 +35,8 @@ _PRUNING_SECONDS = 1024
 class StateWriter:
     """Stores a finder's state again and again. It writes only the arrays that are new."""
 
-    def __init__(self, store: StoreWriter) -> None:
-        self._store = store
+    def __init__(self, store: StoreWriter, cut: float = 0.0) -> None:
+        self._store, self._prefix = store, _prefix(cut)
         self._written: dict[str, object] = {}
 
     def write(self, state: State, filed: Iterable[Filed] = ()) -> None:
@@ -46,23 +49,27 @@ class StateWriter:
         with self._store.transaction():
             write_meta(
                 self._store.connection,
-                "coincidence",
+                f"{self._prefix}coincidence",
                 {"decided": state.decided, "signals": state.signals},
             )
             write_meta(
                 self._store.connection,
-                "ranking",
+                f"{self._prefix}ranking",
                 {"version": RANKING_VERSION, "models": models, **own},
             )
             for ifo, model in state.models.items():
-                if self._is_new(f"{ifo} clusters", model.clusters):
-                    write_meta(self._store.connection, f"{ifo} clusters", _plain(model.clusters))
+                if self._is_new(key := f"{self._prefix}{ifo} clusters", model.clusters):
+                    write_meta(self._store.connection, key, _plain(model.clusters))
             for name, background in state.backgrounds.items():
                 if self._is_new(name, background):
                     self._store.connection.execute(
                         "INSERT OR REPLACE INTO backgrounds (observing, cells, dtype, counts) "
                         "VALUES (?, ?, ?, ?)",
-                        [name, background.cells, *codec.pack_column(background.counts)],
+                        [
+                            self._prefix + name,
+                            background.cells,
+                            *codec.pack_column(background.counts),
+                        ],
                     )
             for each in filed:
                 self._keep(each)
@@ -76,24 +83,44 @@ class StateWriter:
             self._store.connection,
             zip(filed.rankings.tolist(), filed.transients, strict=True),
         )
-        rows = [(filed.name, ranking, transients.tobytes()) for ranking, transients in pairs]
+        name = self._prefix + filed.name
+        rows = [(name, ranking, transients.tobytes()) for ranking, transients in pairs]
         connection.executemany("INSERT INTO background_events VALUES (?, ?, ?)", rows)
         if filed.second % _PRUNING_SECONDS == 0:
             sql = "DELETE FROM background_events WHERE observing = ? AND ranking < ?"
-            connection.execute(sql, [filed.name, filed.least])
+            connection.execute(sql, [name, filed.least])
 
 
-def read_state(store: StoreReader) -> State:
+def _prefix(cut: float) -> str:
+    """Return what begins the keys and names of a cut's finder."""
+    return f"{cut!r} Hz " if cut else ""
+
+
+def stored_cuts(store: StoreReader) -> list[float]:
+    """Return the cuts that have a state, in order, with 0 for whole templates."""
+    with database.decoding(store.folder / schema.DATABASE, "background"):
+        keys = store.connection.execute("SELECT key FROM meta WHERE key LIKE '% Hz ranking'")
+        return [0.0, *sorted(float(key.split()[0]) for (key,) in keys.fetchall())]
+
+
+def _of_cut(rows: Iterable[Sequence[Any]], cut: float) -> list[tuple[Any, ...]]:
+    """Return the rows whose first column is a name of a cut's, without its prefix."""
+    prefix = _prefix(cut)
+    own = [(name.removeprefix(prefix), *rest) for name, *rest in rows if name.startswith(prefix)]
+    return [row for row in own if " Hz " not in row[0]]
+
+
+def read_state(store: StoreReader, cut: float = 0.0) -> State:
     """Undo `StateWriter.write`. A new store gives a new state."""
     execute, state = store.connection.execute, State()
     with database.decoding(store.folder / schema.DATABASE, "background"):
-        meta = dict(execute("SELECT key, value FROM meta").fetchall())
+        meta = dict(_of_cut(execute("SELECT key, value FROM meta").fetchall(), cut))
         if "coincidence" in meta:
             values = json.loads(meta["coincidence"])
             signals = [Signal(int(cell), float(loudness)) for cell, loudness in values["signals"]]
             state = State(int(values["decided"]), signals)
         rows = execute("SELECT observing, cells, dtype, counts FROM backgrounds").fetchall()
-        for name, cells, dtype, counts in rows:
+        for name, cells, dtype, counts in _of_cut(rows, cut):
             counts = codec.unpack_column(dtype, counts).reshape(BINS)
             state.backgrounds[name] = Background(counts, int(cells))
         values = json.loads(meta.get("ranking", "{}"))
@@ -107,13 +134,13 @@ def read_state(store: StoreReader) -> State:
     raise InputError(f"{store.folder} was ranked by a later streamchisq; upgrade this one")
 
 
-def read_kept(store: StoreReader, state: State) -> dict[tuple[str, ...], Kept]:
+def read_kept(store: StoreReader, state: State, cut: float = 0.0) -> dict[tuple[str, ...], Kept]:
     """Return the events that each background of the present ranking has kept."""
     kept, sql = {}, "SELECT ranking, transients FROM background_events WHERE observing = ?"
     with database.decoding(store.folder / schema.DATABASE, "background"):
         for name in state.backgrounds:
             if name == background_name(ifos := tuple(name.split()[0].split(","))):
-                rows = store.connection.execute(sql, [name]).fetchall()
+                rows = store.connection.execute(sql, [_prefix(cut) + name]).fetchall()
                 transients = np.frombuffer(b"".join(blob for _, blob in rows), TRANSIENT)
                 rankings = np.array([ranking for ranking, _ in rows], float)
                 kept[ifos] = Kept(rankings, transients.reshape(len(rows), len(ifos)))
@@ -121,16 +148,24 @@ def read_kept(store: StoreReader, state: State) -> dict[tuple[str, ...], Kept]:
 
 
 def reports_since(store: StoreReader, ifo: str, start_ns: int) -> Iterator[Report]:
-    """Yield reports with a detector's unvetoed triggers and searched times from a time on."""
+    """Yield reports with a detector's unvetoed triggers and searched times from a time on.
+
+    Their early triggers include some that belong to other reports.
+    """
     for start, end in store.searched(ifo):
         if end > start_ns:
             span = Span(max(start, start_ns), end)
             wanted = Selection(ifos=[ifo], start_ns=span.start_ns, end_ns=end, vetoed=False)
-            fields = list(TRIGGER.names or ())
-            triggers = joined(rows[fields].astype(TRIGGER) for rows in store.triggers(wanted))
-            yield Report(ifo, span, triggers, searched=(span,))
+            foretold = replace(wanted, end_ns=end + LONGEST_LEAD_NS, early=True)
+            triggers, early = _triggers(store, wanted), _triggers(store, foretold)
+            yield Report(ifo, span, triggers, searched=(span,), early=early)
     if ifo in store.extents:
         yield Report(ifo, Span(store.extents[ifo].end_ns, store.extents[ifo].end_ns))
+
+
+def _triggers(store: StoreReader, selection: Selection) -> Array:
+    fields = list(TRIGGER.names or ())
+    return joined(rows[fields].astype(TRIGGER) for rows in store.triggers(selection))
 
 
 def _plain(clusters: Clusters) -> dict[str, Any]:

@@ -8,7 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from streamchisq.model.errors import InputError
-from streamchisq.store.schema import ADDITIONS, APPLICATION_ID, DATABASE, FORMAT_VERSION
+from streamchisq.store.schema import (
+    ADDITIONS,
+    APPLICATION_ID,
+    DATABASE,
+    EARLY_TRIGGERS,
+    FORMAT_VERSION,
+)
 
 BUSY_SECONDS = 30
 WAL_BYTES = 64 << 20
@@ -81,8 +87,12 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
                 raise InputError(f"{folder} is on a file system that cannot hold SQLite's log")
             connection.execute("PRAGMA synchronous = NORMAL")
             connection.execute(f"PRAGMA journal_size_limit = {WAL_BYTES}")
-            if not connection.execute("PRAGMA table_info(background_events)").fetchall():
-                connection.executescript(ADDITIONS)
+            for table, script in (
+                ("background_events", ADDITIONS),
+                ("early_triggers", EARLY_TRIGGERS),
+            ):
+                if not connection.execute(f"PRAGMA table_info({table})").fetchall():
+                    connection.executescript(script)
     except BaseException:
         connection.close()
         raise

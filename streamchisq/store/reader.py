@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -11,11 +12,12 @@ import numpy as np
 
 from streamchisq.model.arrays import Array, join, take
 from streamchisq.model.bank import Bank
-from streamchisq.model.clock import Span
+from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import TRIGGER, Skipped
 from streamchisq.model.rows import merge_in_time, with_ifo
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.store import codec, database, schema, setup
+from streamchisq.store.early import count_early, read_early
 from streamchisq.store.inputs import read_inputs
 from streamchisq.store.selection import EVERYTHING, Selection
 
@@ -138,6 +140,11 @@ class StoreReader:
         """Return the number of a detector's triggers, without reading them."""
         return int(self._query(f"SELECT total(count) {_BLOBS}", self._bounds(ifo))[0][0])
 
+    def count_early(self, ifo: str) -> int:
+        """Do as `count` does, for the triggers of early warnings."""
+        with database.explained(self._path):
+            return count_early(self.connection, ifo, self._position(ifo))
+
     def maxima(self, column: str, count: int, selection: Selection = EVERYTHING) -> list[float]:
         """Return the ``count`` largest of the reports' maxima of ``snr`` or ``newsnr``.
 
@@ -154,7 +161,12 @@ class StoreReader:
 
     def triggers(self, selection: Selection = EVERYTHING) -> Iterator[Array]:
         """Yield chunks of rows, in order of time, then of detector, then of template."""
-        return merge_in_time(self._chunks(ifo, selection) for ifo in self.ifos(selection))
+        kinds = {False: [self._chunks], True: [self._early], None: [self._chunks, self._early]}
+        return merge_in_time(
+            chunks(ifo, selection)
+            for ifo in self.ifos(selection)
+            for chunks in kinds[selection.early]
+        )
 
     def read(self, selection: Selection = EVERYTHING) -> Array:
         """Return all of `triggers` as one array."""
@@ -174,6 +186,14 @@ class StoreReader:
             keep = selection.mask(triggers)
             if keep.any():
                 yield self._rows(ifo, triggers if keep.all() else take(triggers, keep))
+
+    def _early(self, ifo: str, selection: Selection) -> Iterator[Array]:
+        selection = replace(selection, start_ns=max(selection.start_ns, self._since_ns))
+        times = int(selection.start_ns), min(self._position(ifo), selection.end_ns + NS)
+        with database.decoding(self._path, "triggers"):
+            for triggers in read_early(self.connection, self._layouts, ifo, *times):
+                if (keep := selection.mask(triggers)).any():
+                    yield self._rows(ifo, take(triggers, keep))
 
     def _next_blobs(self, bounds: Sequence[object]) -> Array:
         parts, total = [np.empty(0, TRIGGER)], 0

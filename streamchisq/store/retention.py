@@ -11,6 +11,7 @@ _MOST_PAGES = 2048  # given back to the file system at a time
 
 _DELETIONS = (
     "DELETE FROM triggers WHERE ifo = :ifo AND last_ns < :cut",
+    "DELETE FROM early_triggers WHERE ifo = :ifo AND report_ns <= :cut",
     "DELETE FROM psds WHERE ifo = :ifo AND start_ns < "
     "(SELECT max(start_ns) FROM psds WHERE ifo = :ifo AND start_ns <= :cut)",
     "DELETE FROM spans WHERE ifo = :ifo AND end_ns <= :cut",

@@ -77,4 +77,14 @@ CREATE TABLE background_events (
 COMMIT;
 """
 """What a writer adds to a store that lacks it. Readers do without."""
-TABLES = tuple(re.findall(r"CREATE TABLE (\w+)", SCHEMA + ADDITIONS))
+EARLY_TRIGGERS = """
+BEGIN;
+CREATE TABLE early_triggers (
+    id INTEGER PRIMARY KEY, ifo TEXT NOT NULL, report_ns INTEGER NOT NULL, count INTEGER NOT NULL,
+    layout INTEGER NOT NULL REFERENCES layouts, crc32 INTEGER NOT NULL, records BLOB NOT NULL
+);
+CREATE INDEX early_triggers_by_time ON early_triggers (ifo, report_ns, count);
+COMMIT;
+"""
+"""Likewise."""
+TABLES = tuple(re.findall(r"CREATE TABLE (\w+)", SCHEMA + ADDITIONS + EARLY_TRIGGERS))

@@ -11,7 +11,7 @@ from streamchisq.model.clock import LAST_GPS, NS
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Conditions that a trigger must all meet. The defaults let every trigger through."""
+    """Conditions that a trigger must all meet. The defaults let every whole template's through."""
 
     ifos: Collection[str] | None = None
     start_ns: int = -LAST_GPS * NS
@@ -21,6 +21,8 @@ class Selection:
     min_newsnr: float = -np.inf
     vetoed: bool | None = None
     template_ids: Collection[int] | None = None
+    early: bool | None = False
+    """Whether to take the triggers of early warnings in place of the others, or None for both."""
 
     def mask(self, triggers: Array) -> Array:
         """Tell which of one detector's triggers meet the conditions."""

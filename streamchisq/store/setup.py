@@ -70,7 +70,9 @@ def differences(
 
 
 def _plain(settings: Settings) -> dict[str, Any]:
-    return json.loads(json.dumps(asdict(settings), default=lambda number: number.item()))
+    """Leave out ``early_warning`` if there is none, as in the stores that could not have any."""
+    values = {name: value for name, value in asdict(settings).items() if value != ()}
+    return json.loads(json.dumps(values, default=lambda number: number.item()))
 
 
 def _columns(bank: Bank) -> dict[str, Array]:
@@ -105,6 +107,7 @@ def _bank_differences(old: dict[str, Array], new: dict[str, Array]) -> Iterator[
 
 
 def _setting_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    old, new = ({"early_warning": []} | each for each in (old, new))
     for key, value in old.items():
         if key not in new:
             yield f"the setting {key!r}, which this version does not know"

@@ -19,6 +19,7 @@ from streamchisq.model.report import NO_DATA, TRIGGER, Report
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.store import codec, database, schema
+from streamchisq.store.early import add_early
 from streamchisq.store.inputs import Inputs
 from streamchisq.store.lock import exclusive
 from streamchisq.store.taking_up import Run, take_up
@@ -116,6 +117,8 @@ class StoreWriter:
             self._advance(report.ifo, report.span)
             if len(report.triggers):
                 self._add_triggers(report)
+            if len(report.early):
+                add_early(self.connection, report, self._layout)
             for span in report.searched:
                 self._add_span(report.ifo, schema.SEARCHED, span)
             for span, reason in report.skipped:

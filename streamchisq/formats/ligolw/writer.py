@@ -94,6 +94,7 @@ def sngl_columns(rows: Array, bank: Bank) -> dict[str, Array]:
         "chisq_dof": bands(rows),
         "eff_distance": effective_distance(rows),
         **template_columns(bank, rows["template_id"]),
+        "f_final": np.where(rows["f_final"], rows["f_final"], bank.f_final[rows["template_id"]]),
     }
 
 

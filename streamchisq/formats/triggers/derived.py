@@ -3,7 +3,9 @@
 import numpy as np
 
 from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
+from streamchisq.model.grid import F_HIGH
 from streamchisq.stats import distance
 
 
@@ -25,6 +27,12 @@ def reduced_chisq(rows: Array) -> Floats:
 def bands(rows: Array) -> Array:
     """Return p, which PyCBC's offline files and LIGO_LW tables hold as ``chisq_dof``."""
     return rows["chisq_dof"].astype(np.int64) // 2 + 1
+
+
+def cuts(rows: Array, bank: Bank) -> Floats:
+    """Return the Hz at which each trigger's template is cut, or 0 if the search has all of it."""
+    own = bank.f_final[rows["template_id"]]
+    return np.where(rows["f_final"], rows["f_final"], np.where(own < F_HIGH, own, 0))
 
 
 def gps_seconds(ns: Array) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamchisq.formats.triggers.derived import effective_distance, reduced_chisq
+from streamchisq.formats.triggers.derived import cuts, effective_distance, reduced_chisq
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import format_gps
@@ -28,5 +28,6 @@ def table_lines(rows: Array, bank: Bank) -> str:
         *(ids, bank.mass1[ids], bank.mass2[ids], bank.spin1z[ids], bank.spin2z[ids]),
         effective_distance(rows),
     ]
-    line = "%-3s %16s %8.2f %10.2f %8.2f %7s %9d %8.3f %8.3f %7.2f %7.2f %9.1f\n"
+    line = "%-3s %16s %8.2f %10.2f %8.2f %7s %9d %8.3f %8.3f %7.2f %7.2f %9.1f%s\n"
+    columns.append(np.array([f"  cut at {f:g} Hz" if f else "" for f in cuts(rows, bank).tolist()]))
     return "".join(map(line.__mod__, zip(*(column.tolist() for column in columns), strict=True)))

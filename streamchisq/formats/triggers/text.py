@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from streamchisq.formats.triggers.derived import effective_distance, effective_distance_error
+from streamchisq.formats.triggers.derived import cuts, effective_distance, effective_distance_error
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import NS
-from streamchisq.model.report import Report
+from streamchisq.model.report import Report, joined
 from streamchisq.model.rows import with_ifo
 
 _TEMPLATE = ("template_id", *PARAMETERS)
@@ -30,6 +30,7 @@ _MEASURED = {
     "eff_distance": "%.6g",
     "eff_distance_error": "%.6g",
     "bad_quality": "%d",
+    "f_final": "%s",
 }
 COLUMNS = ("ifo", "end_time", *_TEMPLATE, *_MEASURED)
 CSV_HEADER = ",".join(COLUMNS) + "\n"
@@ -44,20 +45,20 @@ _JSON_LINE = f'{{"ifo": %s, "end_time": {_TIME}, %s, {_JSON_MEASURED}}}\n'
 
 def csv_lines(rows: Array, bank: Bank) -> str:
     """Return a line for each row, to go under ``CSV_HEADER``."""
-    return _lines(rows, bank, _CSV_LINE, _CSV_TEMPLATE, csv_cell)
+    return _lines(rows, bank, _CSV_LINE, _CSV_TEMPLATE, csv_cell, "")
 
 
 def json_lines(rows: Array, bank: Bank) -> str:
     """Return a JSON object on a line for each row. A value that is not finite is ``null``."""
-    text = _lines(rows, bank, _JSON_LINE, _JSON_TEMPLATE, json.dumps)
+    text = _lines(rows, bank, _JSON_LINE, _JSON_TEMPLATE, json.dumps, "null")
     if "nan" in text or "inf" in text:
         return re.sub(r'(?<=\w": )(nan|-?inf)', "null", text)
     return text
 
 
 def report_lines(report: Report, bank: Bank) -> str:
-    """Return `json_lines` for a report's triggers."""
-    return json_lines(with_ifo(report.ifo, report.triggers), bank)
+    """Return `json_lines` for a report's triggers, the early ones last."""
+    return json_lines(with_ifo(report.ifo, joined([report.triggers, report.early])), bank)
 
 
 def preview_lines(ifo: str, triggers: Array, bank: Bank) -> str:
@@ -72,11 +73,14 @@ def csv_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
 
 
-def _lines(rows: Array, bank: Bank, line: str, template: str, quote: Callable[[str], str]) -> str:
+def _lines(
+    rows: Array, bank: Bank, line: str, template: str, quote: Callable[[str], str], empty: str
+) -> str:
     times = rows["end_time_ns"]
     derived = {
         "eff_distance": effective_distance(rows),
         "eff_distance_error": effective_distance_error(rows),
+        "f_final": _spread(cuts(rows, bank), lambda hz: (f"{f:g}" if f else empty for f in hz)),
     }
     columns = [
         _spread(rows["ifo"], lambda names: map(quote, names.tolist())),

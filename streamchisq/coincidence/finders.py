@@ -1,0 +1,91 @@
+"""A search's finders, in step: that of whole templates, and one for each cut."""
+
+import math
+from collections.abc import Callable, Iterable
+
+from streamchisq.coincidence.cuts import cut_finder, shown
+from streamchisq.coincidence.finder import Finder
+from streamchisq.coincidence.grid import CELL_NS, deciding_second
+from streamchisq.coincidence.sources import Sources
+from streamchisq.coincidence.state import State
+from streamchisq.early.bank import EarlyBank
+from streamchisq.model.arrays import take
+from streamchisq.model.candidate import Candidate
+from streamchisq.model.report import Report
+
+
+class Finders:
+    """Works as one `Finder` does, and links the candidates of each source.
+
+    Parameters
+    ----------
+    state_of
+        Gives the state that a cut carries on from.
+    earlier
+        The last candidates of the run that is carried on.
+
+    Attributes
+    ----------
+    by_cut
+        Each finder by the highest ``f_final`` of its templates, or by 0 for whole ones.
+    """
+
+    def __init__(
+        self,
+        whole: Finder,
+        early: EarlyBank | None,
+        state_of: Callable[[float], State],
+        earlier: Iterable[Candidate],
+    ) -> None:
+        self.by_cut, self._early = {0.0: whole}, early
+        self._cuts: list[tuple[Finder, slice]] = []
+        for rows in early.cuts if early else ():
+            assert early
+            state = state_of(cut := float(early.rows.f_final[rows].max()))
+            if not state.decided:  # it saw none of the time that an earlier release searched
+                state.decided = whole.state.decided
+            self.by_cut[cut] = cut_finder(whole.ifos, whole.bank, early, rows, state)
+            self._cuts.append((self.by_cut[cut], rows))
+        self._sources = Sources(whole.bank, early, earlier) if early else None
+
+    def add(self, report: Report) -> None:
+        """Take a detector's next report."""
+        self.by_cut[0].inbox.add(report)
+        if self._early:
+            triggers = self._early.inside(report.early)
+            times = triggers["end_time_ns"]
+            triggers = take(
+                triggers, (times >= report.span.start_ns) & (times < report.span.end_ns)
+            )
+            ids = triggers["template_id"]
+            cuts = self._early.rows.cut[ids]
+            edges = cuts.searchsorted(range(len(self._cuts) + 1)).tolist()
+            ids -= self._early.first_rows[cuts]
+            for (finder, _), first, stop in zip(self._cuts, edges, edges[1:], strict=False):
+                finder.inbox.add(report, triggers[first:stop])
+
+    def advance(self, ifo: str, time_ns: float = math.inf) -> None:
+        """Expect nothing more of a detector before a time, or by default ever."""
+        for finder in self.by_cut.values():
+            finder.inbox.advance(ifo, time_ns)
+
+    def settle(self) -> list[Candidate]:
+        """Return the new candidates, in the order that a second at a time would give them."""
+        whole = self.by_cut[0].settle()
+        if not (self._early and self._sources):
+            return whole
+        found = [(_second(each), shown(each, self._early, rows)) for each, rows in self._warnings()]
+        found += [(_second(each), each) for each in whole]
+        found.sort(key=lambda pair: pair[0])
+        return [linked for _, each in found if (linked := self._sources.add(each))]
+
+    def linked(self, candidate: Candidate) -> Candidate | None:
+        """Do as `Sources.linked` does, with a candidate that is not to be remembered."""
+        return self._sources.linked(candidate) if self._sources else candidate
+
+    def _warnings(self) -> Iterable[tuple[Candidate, slice]]:
+        return ((each, rows) for finder, rows in self._cuts for each in finder.settle())
+
+
+def _second(candidate: Candidate) -> int:
+    return deciding_second(candidate.end_time_ns // CELL_NS)
