@@ -23,7 +23,7 @@ def main(args: argparse.Namespace) -> None:
     """Print the candidates in order of time."""
     from streamchisq.reports.candidate_text import FORMATS, candidate_line
     from streamchisq.reports.preview_feed import PreviewFeed
-    from streamchisq.store.candidates import read_candidates
+    from streamchisq.store.candidates import Follower
     from streamchisq.store.reader import StoreReader
 
     if args.max_far is not None and not args.max_far > 0:
@@ -31,13 +31,12 @@ def main(args: argparse.Namespace) -> None:
     form = args.format or ("jsonl" if args.follow else "table")
     with_previews = args.follow and form == "jsonl"
     with StoreReader(args.out) as store:
-        last_ns, previews = -1, PreviewFeed(store, args.max_far)
+        follower, previews = Follower(store, args.max_far), PreviewFeed(store, args.max_far)
         sys.stdout.write(FORMATS[form][0])
         while True:
             sys.stdout.writelines(previews.lines() if with_previews else ())
-            for stored in read_candidates(store, last_ns, args.max_far):
+            for stored in follower.new():
                 sys.stdout.write(candidate_line(store, stored, form))
-                last_ns = stored.candidate.end_time_ns
             if not args.follow:
                 return
             sys.stdout.flush()

@@ -74,7 +74,7 @@ class Sources:
         return int(self._early.rows.cut[self._row(candidate)]) if candidate.f_final else -1
 
     def _described(self, candidate: Candidate) -> _Seen:
-        """A cut template's merger is as uncertain as its sweep, which a narrow band hardly shows."""
+        """A foretold merger is as uncertain as the sweep, which a narrow band hardly shows."""
         bank, number, end_ns, slack = self._bank, candidate.template_id, candidate.end_time_ns, 0.0
         if candidate.f_final:
             rows, row = self._early.rows, self._row(candidate)

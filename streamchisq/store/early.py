@@ -1,4 +1,4 @@
-"""The triggers of cut templates. Each report's are kept together, though their mergers lie apart."""
+"""The triggers of cut templates. A report's are kept together, though their mergers lie apart."""
 
 import sqlite3
 import zlib

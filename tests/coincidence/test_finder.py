@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from streamchisq.coincidence.grid import MEMORY
-from streamchisq.coincidence.ranking.agreement import agreement
+from streamchisq.coincidence.ranking.agreement import agreement, whole_timing
 from streamchisq.model.clock import NS
 from tests.coincidence.made_up import (
     feed,
@@ -50,7 +50,8 @@ def unbroken():
 
 
 def test_windows_are_the_light_travel_times_and_two_milliseconds():
-    *narrow_bands, windows = agreement(("H1", "L1", "V1", "X9")).windows_ns / 1e6
+    timing = whole_timing(np.ones(1))
+    *narrow_bands, windows = agreement(("H1", "L1", "V1", "X9"), *timing[1:]).windows_ns / 1e6
     assert (np.array(narrow_bands) >= windows).all()
     assert windows[0, 1:] == pytest.approx([12.013, 29.288, 44.6], abs=0.002)
     assert windows[2, 1] == pytest.approx(28.448, abs=0.002)
