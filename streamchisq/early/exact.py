@@ -48,7 +48,8 @@ def new_scratch(seconds: int, bands: int) -> Scratch:
     return Scratch(
         seconds,
         np.log(np.maximum(np.arange(bins), 1) / seconds),
-        *np.zeros((2, bins), np.float32),
+        np.zeros(bins, np.float32),
+        np.zeros(bins, np.float32),
         np.zeros(bins // LANES, complex),
         np.zeros(bins // LANES + 1),
         np.zeros(bands + 1, np.int64),

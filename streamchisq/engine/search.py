@@ -100,7 +100,7 @@ class DetectorSearch:
     def measure(self, template_id: int, time_ns: int, f_final: float = 0.0) -> Measurement | None:
         """Measure a template at any recent time, or return None if there is no strain for it."""
         if f_final:
-            return self.early and self.early.measure(template_id, time_ns, f_final)
+            return self.early.measure(template_id, time_ns, f_final) if self.early else None
         with self._lookback.window((time_ns - round(BLOCK_START * NS)) // NS) as frame:
             found = frame and self.bank.measure(frame, template_id, time_ns)
         return found if found and len(found.shares) > 1 else None

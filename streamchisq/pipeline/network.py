@@ -38,7 +38,7 @@ class Network(ABC):
                 job.gates.get(ifo, ()),
                 done.get(ifo, 0),
                 peaks,
-                early and EarlySearch(early, job.bank, job.settings),
+                EarlySearch(early, job.bank, job.settings) if early else None,
             )
             for ifo in job.ifos
         }

@@ -71,7 +71,9 @@ def differences(
 
 def _plain(settings: Settings) -> dict[str, Any]:
     """Leave out ``early_warning`` if there is none, as in the stores that could not have any."""
-    values = {name: value for name, value in asdict(settings).items() if value != ()}
+    values = asdict(settings)
+    if not settings.early_warning:
+        del values["early_warning"]
     return json.loads(json.dumps(values, default=lambda number: number.item()))
 
 
