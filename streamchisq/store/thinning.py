@@ -19,8 +19,8 @@ from streamchisq.store.retention import give_back_space
 from streamchisq.store.writer import StoreWriter
 
 CLUSTER_NS = NS // 10
-"""The loudest trigger stays in each stretch of this length, by SNR and by re-weighted SNR."""
-NEAR_NS, NEAR_ALERT_NS = NS // 10, NS
+"""In each stretch of this length the loudest trigger stays, and the loudest that pass the veto."""
+NEAR_NS, NEAR_ALERT_NS = NS // 10, NS // 2
 """All stay that are this close to a candidate, and to one that has an alert."""
 _KEY, _VERSION = "thinning", 1
 _STRIDE_NS = 4 * NS
@@ -91,8 +91,9 @@ class Thinner:
         keep = triggers["newsnr"] >= np.float64(self.below)
         starts = np.flatnonzero(np.diff(times // CLUSTER_NS, prepend=-1))
         keep[_loudest(triggers["snr"], starts)] = True
-        best = _loudest(np.where(triggers["vetoed"], -1, triggers["newsnr"]), starts)
-        keep[best] |= triggers["vetoed"][best] == 0
+        for name in "snr", "newsnr":
+            best = _loudest(np.where(triggers["vetoed"], -1, triggers[name]), starts)
+            keep[best] |= triggers["vetoed"][best] == 0
         sql = "SELECT end_time_ns, coinc_file FROM candidates WHERE end_time_ns BETWEEN ? AND ?"
         for time, file in self._all(sql, first_ns - NEAR_ALERT_NS, last_ns + NEAR_ALERT_NS):
             keep |= abs(times - time) <= (NEAR_ALERT_NS if file else NEAR_NS)

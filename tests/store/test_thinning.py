@@ -36,7 +36,7 @@ def results(out):
 
 def should_stay(rows, out):
     with StoreReader(out) as store:
-        near = [(c.end_time_ns, NS if file else NS // 10) for c, file in read_candidates(store)]
+        near = [(c.end_time_ns, NS // (2 if file else 10)) for c, file in read_candidates(store)]
     stay, clusters = rows["newsnr"] >= BELOW, {}
     for number, row in enumerate(rows):
         clusters.setdefault((row["ifo"], row["end_time_ns"] // (NS // 10)), []).append(number)
@@ -44,8 +44,8 @@ def should_stay(rows, out):
     for numbers in clusters.values():
         stay[max(numbers, key=lambda n: rows["snr"][n])] = True
         passed = [n for n in numbers if not rows["vetoed"][n]]
-        if passed:
-            stay[max(passed, key=lambda n: rows["newsnr"][n])] = True
+        for name in ("snr", "newsnr") if passed else ():
+            stay[passed[rows[name][passed].argmax()]] = True
     return stay
 
 
