@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import pycbc
 import pycbc.fft
-from pycbc.fft import fftw
 from pycbc.filter import LiveBatchMatchedFilter, MatchedFilterControl
 from pycbc.noise import frequency_noise_from_psd
 from pycbc.psd import aLIGOZeroDetHighPower
@@ -43,7 +42,8 @@ def use(library: str) -> bool:
     if library.lower() not in pycbc.fft.get_backend_names():
         return False
     pycbc.fft.backend_support.set_backend([library.lower()])
-    fftw.set_measure_level(1)
+    if library == "FFTW":
+        importlib.import_module("pycbc.fft.fftw").set_measure_level(1)
     return True
 
 

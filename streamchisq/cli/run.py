@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import gc
 import logging
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,7 +53,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     """Search files or follow a live source, and at its end print the loudest events."""
-    if live.source_of(args) == "files":
+    source = live.source_of(args)
+    _import_for_good("streamchisq.pipeline.pipeline")
+    if source == "files":
         _search_files(args)
         return
     daemon = live.live_daemon(args)
@@ -61,6 +65,15 @@ def main(args: argparse.Namespace) -> None:
         _print_summary(daemon.job, args.jsonl)
         if daemon.operation.retain_ns:
             log.info("this summary takes what --retain-days has deleted as never searched")
+
+
+def _import_for_good(name: str) -> None:
+    """Keep the garbage collector off the libraries' many objects: now, later and at the exit."""
+    if name not in sys.modules and gc.isenabled():
+        gc.disable()
+        import_module(name)
+        gc.freeze()
+        gc.enable()
 
 
 def _search_files(args: argparse.Namespace) -> None:

@@ -1,7 +1,6 @@
 """The few templates that stand for a whole bank, once it is cut."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from streamchisq.early.layout import Shapes
 from streamchisq.early.shapes import chosen, evaluated
@@ -33,6 +32,8 @@ def oddness(bank: Bank) -> Floats:
 
 def thinned(shapes: Shapes, f_start: Floats, f_final: float, order: Floats) -> Array:
     """Return the rows to keep: from the least ``order`` on, each that no kept one matches."""
+    from scipy.spatial import KDTree
+
     kept = []
     kinds = np.floor(np.log(f_start) / np.log(_START_RATIO))
     for kind in np.unique(kinds):

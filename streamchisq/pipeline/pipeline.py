@@ -44,7 +44,7 @@ class Pipeline(Network):
         self.thinner = Thinner(store, job.thin_below)
         self._batch, self._batching = ExitStack(), False
         self._began: float | None = None
-        self._untold: list[Report] = []
+        self._unstored: list[Report] = []
 
     @contextmanager
     def batched(self) -> Iterator[None]:
@@ -72,8 +72,7 @@ class Pipeline(Network):
         """Within `batched`, make what is stored from now on part of a batch."""
         if self._batching and self._began is None:
             self._batch.enter_context(self.candidates.held())
-            self._batch.enter_context(self._told_after())
-            self._batch.enter_context(self.store.transaction())
+            self._batch.enter_context(self._stored_after())
             self._began = time.monotonic()
 
     def commit(self) -> None:
@@ -82,7 +81,6 @@ class Pipeline(Network):
             self._began = None
             self._batch.close()
             self.candidates.alerter.poll()
-        self._tell()
 
     def thin(self) -> None:
         """If the job asks for it, delete quiet triggers that a resumed search would not need."""
@@ -95,21 +93,28 @@ class Pipeline(Network):
         self.candidates.skip(ifo, until_ns)
 
     @contextmanager
-    def _told_after(self) -> Iterator[None]:
-        yield
-        self._tell()
-
-    def _tell(self) -> None:
-        reports, self._untold = self._untold, []
+    def _stored_after(self) -> Iterator[None]:
+        """Store the reports all together, which is quicker than between one filter and the next."""
+        with self.store.transaction():
+            yield
+            reports, self._unstored = self._unstored, []
+            for report in reports:
+                self.candidates.add(report)
         for report in reports:
-            for listener in self.listeners:
-                listener(report)
+            self._tell(report)
+
+    def _tell(self, report: Report) -> None:
+        for listener in self.listeners:
+            listener(report)
 
     def _record(self, reports: Iterable[Report]) -> None:
         for report in reports:
+            if not self._batching:
+                self.candidates.add(report)
+                self._tell(report)
+                continue
             self.begin()
-            self.candidates.add(report)
-            self._untold.append(report)
+            self._unstored.append(report)
             if self._ends_batch(report):
                 self.commit()
 

@@ -5,6 +5,7 @@ stays of a row depends only on it and on the candidates, and so not on when the 
 """
 
 import zlib
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ NEAR_NS, NEAR_ALERT_NS = NS // 10, NS // 2
 """All stay that are this close to a candidate, and to one that has an alert."""
 _KEY, _VERSION = "thinning", 1
 _STRIDE_NS = 4 * NS
-_WHOLE = "FROM triggers WHERE ifo = ? AND last_ns >= ?"
+_TIMES = {"triggers": "last_ns", "early_triggers": "report_ns"}
+_AROUND = "FROM candidates WHERE end_time_ns BETWEEN ? AND ?"
 
 
 class Thinner:
@@ -36,7 +38,7 @@ class Thinner:
     def __init__(self, store: StoreWriter, below: float | None) -> None:
         self.store, self.below = store, below
         self._path, self._until_ns = store.folder / schema.DATABASE, 0
-        self._passing: dict[int, int] = {}
+        self._passing: dict[tuple[str, int], int] = {}
         with database.decoding(self._path, "record of thinning"):
             stored = read_meta(store.connection, _KEY, {})
             is_later = stored.get("version", 0) > _VERSION
@@ -57,10 +59,10 @@ class Thinner:
         with self.store.transaction():
             for ifo, position in self.store.positions.items():
                 start_ns, end_ns = self._whole_from.get(ifo, 0), min(until_ns, position)
-                for (number,) in self._all(
-                    f"SELECT id {_WHOLE} AND last_ns < ?", ifo, start_ns, end_ns
-                ):
-                    self._replace(number, self._kept(number))
+                for table, time in _TIMES.items():
+                    sql = f"SELECT id FROM {table} WHERE ifo = ? AND {time} >= ? AND {time} < ?"
+                    for (number,) in self._all(sql, ifo, start_ns, end_ns):
+                        self._replace(table, number, self._kept(table, number))
                 self._whole_from[ifo] = max(start_ns, end_ns)
             self._save()
             give_back_space(self.store)
@@ -68,19 +70,18 @@ class Thinner:
     def passing_bytes(self) -> int:
         """Return the size of the stored triggers that are to go, unless a candidate saves them."""
         known, self._passing = self._passing, {}
-        for ifo in self.store.positions if self.below else ():
-            sql = f"SELECT id, length(records) {_WHOLE}"
+        for ifo, table in product(self.store.positions if self.below else (), _TIMES):
+            sql = f"SELECT id, length(records) FROM {table} WHERE ifo = ? AND {_TIMES[table]} >= ?"
             for number, size in self._all(sql, ifo, self._whole_from.get(ifo, 0)):
-                self._passing[number] = (
-                    known[number] if number in known else size - self._kept(number).nbytes
-                )
+                row = table, number
+                self._passing[row] = known[row] if row in known else size - self._kept(*row).nbytes
         return sum(self._passing.values())
 
-    def _kept(self, number: int) -> Array:
+    def _kept(self, table: str, number: int) -> Array:
         """Return the records that stay of a row, in its own layout."""
-        ((records, fields, crc32, first_ns, last_ns),) = self._all(
-            "SELECT records, fields, crc32, first_ns, last_ns FROM triggers "
-            "JOIN layouts ON layout = layouts.id WHERE triggers.id = ?",
+        ((ifo, records, fields, crc32),) = self._all(
+            f"SELECT ifo, records, fields, crc32 FROM {table} "
+            f"JOIN layouts ON layout = layouts.id WHERE {table}.id = ?",
             number,
         )
         with database.decoding(self._path, "triggers"):
@@ -88,26 +89,44 @@ class Thinner:
                 raise ValueError("wrong checksum")
             triggers = np.frombuffer(records, codec.parse_layout(fields))
         times = triggers["end_time_ns"].copy()
-        keep = triggers["newsnr"] >= np.float64(self.below)
-        starts = np.flatnonzero(np.diff(times // CLUSTER_NS, prepend=-1))
+        if table == "triggers":
+            keep, clusters = self._near_candidates(times), times // CLUSTER_NS
+        else:
+            keep, clusters = self._near_warnings(ifo, times), np.zeros(len(times), int)
+        keep |= triggers["newsnr"] >= np.float64(self.below)
+        starts = np.flatnonzero(np.diff(clusters, prepend=-1))
         keep[_loudest(triggers["snr"], starts)] = True
         for name in "snr", "newsnr":
             best = _loudest(np.where(triggers["vetoed"], -1, triggers[name]), starts)
             keep[best] |= triggers["vetoed"][best] == 0
-        sql = "SELECT end_time_ns, coinc_file FROM candidates WHERE end_time_ns BETWEEN ? AND ?"
-        for time, file in self._all(sql, first_ns - NEAR_ALERT_NS, last_ns + NEAR_ALERT_NS):
-            keep |= abs(times - time) <= (NEAR_ALERT_NS if file else NEAR_NS)
         return take(triggers, keep)
 
-    def _replace(self, number: int, triggers: Array) -> None:
+    def _near_candidates(self, times: Array) -> Array:
+        near = np.zeros(len(times), bool)
+        sql = f"SELECT end_time_ns, coinc_file {_AROUND}"
+        for time, file in self._all(sql, *_around(times)):
+            near |= abs(times - time) <= (NEAR_ALERT_NS if file else NEAR_NS)
+        return near
+
+    def _near_warnings(self, ifo: str, times: Array) -> Array:
+        """Go by the warnings that have a trigger in this report: others may be yet to come."""
+        near = np.zeros(len(times), bool)
+        sql = f"SELECT json_extract(triggers, ?) {_AROUND}"
+        for (time,) in self._all(sql, f'$."{ifo}".end_time_ns', *_around(times)):
+            if time is not None and time in times:
+                near |= abs(times - time) <= NEAR_ALERT_NS
+        return near
+
+    def _replace(self, table: str, number: int, triggers: Array) -> None:
         times, records = triggers["end_time_ns"], triggers.tobytes()
-        loudest = [float(np.fmax.reduce(triggers[name], initial=0)) for name in ("snr", "newsnr")]
-        self._all(
-            "UPDATE triggers SET first_ns = ?, last_ns = ?, max_snr = ?, max_newsnr = ?, "
-            "crc32 = ?, records = ?, count = ?7 WHERE id = ? AND count > ?7",
-            *(int(times[0]), int(times[-1]), *loudest),
-            *(zlib.crc32(records), records, len(times), number),
-        )
+        row = {"count": len(times), "crc32": zlib.crc32(records), "records": records}
+        if table == "triggers":
+            row |= {"first_ns": int(times[0]), "last_ns": int(times[-1])}
+            for name in "snr", "newsnr":
+                row[f"max_{name}"] = float(np.fmax.reduce(triggers[name], initial=0))
+        columns = ", ".join(f"{name} = ?" for name in row)
+        sql = f"UPDATE {table} SET {columns} WHERE id = ? AND count > ?"
+        self._all(sql, *row.values(), number, len(times))
 
     def _save(self) -> None:
         whole_from = self._whole_from if self.below else None
@@ -124,6 +143,10 @@ def thinned_below(store: StoreReader) -> float | None:
     """Return the re-weighted SNR under which a store may lack triggers, if there is one."""
     with database.decoding(store.folder / schema.DATABASE, "record of thinning"):
         return read_meta(store.connection, _KEY, {}).get("below")
+
+
+def _around(times: Array) -> tuple[int, int]:
+    return int(times.min()) - NEAR_ALERT_NS, int(times.max()) + NEAR_ALERT_NS
 
 
 def _loudest(values: Array, starts: Array) -> Array:

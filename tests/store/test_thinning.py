@@ -3,10 +3,15 @@
 import numpy as np
 import pytest
 
-from streamchisq.model.clock import NS
-from streamchisq.store.candidates import read_candidates
+from streamchisq import Bank, Settings
+from streamchisq.model.candidate import Candidate
+from streamchisq.model.clock import NS, Span
+from streamchisq.model.report import TRIGGER, Report
+from streamchisq.store.candidates import Stored, add_candidate, read_candidates
 from streamchisq.store.reader import StoreReader
+from streamchisq.store.selection import Selection
 from streamchisq.store.thinning import Thinner
+from streamchisq.store.writer import StoreWriter
 from tests.commands import command, refused, run
 
 GPS, BELOW = 1_400_000_000, 4.5
@@ -84,6 +89,26 @@ def test_what_was_stored_without_the_option_is_never_thinned(search, runs, tmp_p
     later = run(tmp_path, *search, THIN)
     assert later[: len(first)].tobytes() == first.tobytes()
     assert len(runs[3]) < len(later) < len(runs[1])
+
+
+def test_early_triggers_stay_if_loud_or_near_a_warning_of_their_own_second(tmp_path):
+    early = np.zeros((2, 5), TRIGGER)
+    early["snr"] = early["newsnr"] = [4.1, 4.2, 4.3, 4.4, 4.0], [4.1, 9, 8, 4.2, 4.3]
+    early["end_time_ns"] = (GPS + 30) * NS + np.array([[0, 3, 9, 50, 60], [1, 2, 4, 5, 6]]) * 10**8
+    early["f_final"] = 29
+    warning = Candidate(ifos=("H1",), triggers=early[0, :1], observing=("H1",), ranking=9.0)
+    with StoreWriter(tmp_path, Bank([1.4], [1.4]), Settings()) as store:
+        thinner = Thinner(store, BELOW)
+        for second, triggers in enumerate(early, GPS):
+            span = Span(second * NS, (second + 1) * NS)
+            store.add(Report("H1", span, searched=(span,), early=triggers))
+        store.add(Report("H1", Span(span.end_ns, span.end_ns + NS)))
+        add_candidate(store, Stored(warning, None), {})
+        assert thinner.passing_bytes() == 5 * TRIGGER.itemsize
+        thinner.thin((GPS + 8) * NS)
+    with StoreReader(tmp_path) as store:
+        kept = store.read(Selection(early=True))
+    assert ((kept["end_time_ns"] - (GPS + 30) * NS) // 10**8).tolist() == [0, 2, 3, 4, 50]
 
 
 @pytest.mark.parametrize("value", ["0", "-3", "nan", "inf"])
