@@ -58,6 +58,9 @@ def _candidate(store: StoreReader, time_ns: int) -> Figure:
 
 def _trigger(row: Any, files: StrainFiles | None, job: Job) -> Figure:
     ifo = str(row["ifo"])
+    cut = row["f_final"] if _has(row, "f_final") else np.nan
+    if cut > 0 and not np.isclose(cut, job.bank.f_final[int(row["template_id"])], rtol=1e-4):
+        raise InputError("an early warning's trigger cannot be drawn; draw its candidate")
     if files is None or ifo not in files.ifos:
         raise InputError(
             f"a trigger is drawn from the strain of {ifo}, which a run does not keep; "

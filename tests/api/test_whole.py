@@ -11,7 +11,7 @@ from gwpy.timeseries import TimeSeries
 from streamchisq import Bank, InputError, read_triggers, run_search
 from streamchisq.api.options import run_arguments
 from streamchisq.cli.main import build_parser
-from tests.searching import GPS, RATE, design
+from tests.searching import GPS, RATE, LongFilter, design, noise
 
 BANK = Bank([30, 10], [25, 8])
 CLOCK = {"sample_rate": RATE, "first_sample": GPS}
@@ -85,6 +85,20 @@ def test_injections_are_ranked_against_other_results(made, tmp_path):
     found = results.candidates[abs(results.candidates["end_time"] - GPS - 28) < 0.05]
     assert found["mass1"].tolist() == [10]
     assert "found" in Path(results, "injection-results.csv").read_text()
+
+
+def test_early_warnings_are_listed_and_drawn():
+    chirp = LongFilter((1.4, 1.4), 128).signal(40, 120.3)
+    strain = {"H1": noise(128, 0) + chirp, "L1": noise(128, 1) - chirp}
+    options = {"psd": design(), "early_warning": [38, 49], "threads": 1}
+    results = run_search(strain, Bank([1.4], [1.4]), **CLOCK, **options)
+    found = results.candidates[abs(results.candidates["end_time"] - GPS - 120.3) < 0.1]
+    np.testing.assert_equal(np.sort(found["f_final"]), [38, 49, np.nan])
+    assert len(results.plot(found[found["f_final"] == 38][0]).axes) == 2
+    loudest = read_triggers(results, ifo="H1", sort="snr")
+    assert results.plot(loudest[0]).axes
+    with pytest.raises(InputError, match="draw its candidate"):
+        results.plot(loudest[loudest["f_final"] == 49][0])
 
 
 def test_no_temporary_folder_outlives_its_results_or_a_refusal(made, tmp_path, monkeypatch):
