@@ -7,17 +7,23 @@ import shutil
 
 import psutil
 import pytest
+from matplotlib.figure import Figure
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
+from streamchisq.model.alerts import GraceDB
 from streamchisq.model.settings import Settings
 from streamchisq.monitoring.http import parse_address, serving
 from streamchisq.page.bns_range import neutron_star_range
+from streamchisq.reports.plots.style import save
 from streamchisq.simulation.design import design_spectrum
+from streamchisq.store.alerts import SKY_PICTURE
 from streamchisq.store.lock import exclusive
 from streamchisq.store.schema import LOCK
 from streamchisq.store.writer import StoreWriter
+from tests.alerts.made_up import Desk, candidate
+from tests.gracedb_server import StandIn
 from tests.live import GPS, IFOS, PATIENCE, write_frames
 from tests.store.samples import BANK, report
 
@@ -152,4 +158,30 @@ def test_serve_follows_a_folder_that_starts_empty(site, page):
     assert [server.get(f"/page/bands?id={bad}")[0] for bad in ("", "x", "9" * 19, "5")] == [400] * 4
     script = "fetch('.').then(r => arguments[0](r.headers.get('Content-Security-Policy')))"
     assert page.driver.execute_async_script(script).startswith("default-src 'none';")
+    server.terminate()
+
+
+def test_an_early_warning_counts_down_and_shows_its_upload_and_its_map(site, page):
+    source_ns = candidate(41).end_time_ns
+    with StandIn() as gracedb, Desk(site.out, gracedb=GraceDB(url=gracedb.url)) as desk:
+        desk.send(candidate(41, f_final=29, source_ns=source_ns))
+        server = site.start("serve", site.out, "--http=0")
+        page.open(server)
+        page.until(".countdown", "^Merger in 39 s.*at 29 Hz for GPS 1270000041.00")
+        _, alert = desk.send(candidate(41.02, f_final=38, source_ns=source_ns))
+        desk.store.add(report("H1", 12))
+        page.until(".countdown", "^Merger in 27 s[^|]*at 38 Hz[^|]*$")
+        page.until("#latest", r"0\.80\s+BNS\s+early warning at 38 Hz, sent as T2")
+
+        page.driver.find_element(By.CSS_SELECTOR, "#latest button").click()
+        page.until("#candidate-facts", "p_astro 0.80 · BNS")
+        assert server.get(f"/page/sky?file={alert.file}")[0] == 400
+        save(Figure(), alert.beside(site.out, SKY_PICTURE))
+        page.until("#sky img", "^[1-9]", "naturalWidth")
+        assert server.get(f"/page/sky?file=../out/{alert.file}")[0] == 400
+
+        desk.send(candidate(41.01, source_ns=source_ns))
+        page.until(".countdown", "^Merger found")
+        desk.store.add(report("H1", 80))
+        page.until(".countdown", "^$")
     server.terminate()
