@@ -123,10 +123,10 @@ def _end(time_ns: int) -> dict[str, int]:
 def _series_element(single: Single) -> Any:
     values = np.asarray(single.series, np.complex64)
     start = lal.LIGOTimeGPS(
-        *divmod(single.time_ns - round(len(values) // 2 * NS / single.rate), NS)
+        *divmod(single.time_ns - round(len(values) // 2 * NS / SERIES_RATE), NS)
     )
     snr = lal.CreateCOMPLEX8TimeSeries(
-        "snr", start, 0, 1 / single.rate, lal.DimensionlessUnit, len(values)
+        "snr", start, 0, 1 / SERIES_RATE, lal.DimensionlessUnit, len(values)
     )
     snr.data.data = values
     return lal_series.build_COMPLEX8TimeSeries(snr)

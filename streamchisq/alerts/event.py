@@ -30,8 +30,7 @@ class Single(NamedTuple):
     """Reduced. None marks a detector with no trigger."""
     chisq_dof: int
     series: Complexes | None = None
-    """An odd number of complex SNRs, the middle one at ``time_ns``."""
-    rate: float = SERIES_RATE
+    """An odd number of complex SNRs at `SERIES_RATE`, the middle one at ``time_ns``."""
 
     @classmethod
     def of_trigger(cls, trigger: Array) -> "Single":

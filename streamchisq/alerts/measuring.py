@@ -51,16 +51,12 @@ def singles_of(candidate: Candidate, measured: Mapping[str, Measured]) -> dict[s
     if measured.keys() >= singles.keys():
         for ifo, (time_ns, found) in measured.items():
             quiet = Single(time_ns, found.z, found.sigmasq, None, 2 * len(found.shares) - 2)
-            singles[ifo] = singles.get(ifo, quiet)._replace(series=found.series, rate=_rate(found))
+            singles[ifo] = singles.get(ifo, quiet)._replace(series=found.series)
     return dict(sorted(singles.items()))
 
 
-def _rate(found: Measurement) -> float:
-    return getattr(found, "series_rate", SERIES_RATE)
-
-
 def _peak_ns(ifo: str, around: Measured, triggers: Mapping[str, int]) -> int:
-    series, rate = around.found.series, _rate(around.found)
+    series, rate = around.found.series, SERIES_RATE
     middle = len(series) // 2
     others = {other: (time - around.time_ns) / NS for other, time in triggers.items()}
     allowed = within_reach(ifo, (np.arange(len(series)) - middle) / rate, others)

@@ -10,7 +10,6 @@ import numpy as np
 import scipy.fft
 
 from streamchisq.alerts.event import (
-    SERIES_RATE,
     TIMING_ERROR,
     Event,
     Single,
@@ -80,7 +79,6 @@ class NearbyFilter:
                 reduced if n in self._triggered else None,
                 dof,
                 np.fft.ifft(terms, BINS, norm="forward")[_SERIES],
-                SERIES_RATE,
             )
         return singles
 

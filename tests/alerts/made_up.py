@@ -3,8 +3,10 @@
 import time
 from types import SimpleNamespace
 
+import numpy as np
+
 from streamchisq.model.alerts import Alerts
-from streamchisq.model.candidate import Candidate, Shares
+from streamchisq.model.candidate import TRANSIENT, Candidate, Finding, Shares
 from streamchisq.model.report import Report
 from streamchisq.model.settings import Settings
 from streamchisq.pipeline.alerting import Alerter
@@ -22,6 +24,7 @@ def candidate(seconds, snr=10, **more):
     triggers["end_time_ns"] = [span(0, seconds + delay).end_ns for delay in (0, 0.003)]
     triggers["template_id"], triggers["snr"] = 0, snr
     judged = {"ranking": 12, "far": 1e-6, "p_astro": 0.8, "shares": Shares(0.75, 0.25, 0)}
+    judged["finding"] = Finding(12, 1e-6, np.zeros(2, TRANSIENT), is_signal=True)
     return Candidate(ifos=IFOS, observing=IFOS, triggers=triggers, **judged | more)
 
 
