@@ -167,7 +167,7 @@ def note_files(folder: Path, daemon: subprocess.Popen[bytes], seen: Seen) -> Non
     """Note each ``coinc.xml`` as it appears, in the folder that is named for its time."""
     known = set()
     while daemon.returncode is None:
-        for path in set(folder.iterdir() if folder.exists() else ()) - known:
+        for path in set(folder.glob("*[0-9]")) - known:
             if (path / "coinc.xml").exists():
                 seen["coinc.xml", ""].append((float(path.name), time.time()))
                 known.add(path)

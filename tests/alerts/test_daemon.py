@@ -10,17 +10,25 @@ from tests.gracedb_server import StandIn, described
 from tests.live import IFOS, write_frames
 
 
+def alert_times(out):
+    with StoreReader(out) as store:
+        return [each.end_time_ns / 1e9 for each, file in read_candidates(store) if file]
+
+
 def test_a_hang_and_kills_lose_no_alert_and_double_none(site):
+    """The kill comes between the second signal's preview and its final candidate."""
     for ifo in IFOS:
-        write_frames(site.frames, ifo, range(0, 56, 8), seconds=8)
+        write_frames(site.frames, ifo, [0, 23], seconds=23)
     with StandIn() as server:
         server.faults["event"] += [("after", "hang"), "hang"]
         options = [f"--gracedb={server.url}", "--optimize-snr=no", "--timeout=3600"]
         daemon = site.watch(IFOS, *options, "--gracedb-timeout=3600", "--http=0")
         daemon.until(lambda: not server.faults["event"])
-        site.reach(daemon, "L1", 54)
-        assert "streamchisq_uploads_waiting 2.0" in daemon.get("/metrics")[1]
+        daemon.until(lambda: "streamchisq_uploads_waiting 2.0" in daemon.get("/metrics")[1])
         daemon.kill()
+        assert len(alert_times(site.out)) == 1
+        for ifo in IFOS:
+            write_frames(site.frames, ifo, [46], seconds=4)
 
         server.faults["event"].append(503)
         daemon = site.watch(IFOS, *options, "--gracedb-timeout=2", "--http=0")
@@ -30,8 +38,7 @@ def test_a_hang_and_kills_lose_no_alert_and_double_none(site):
     assert "streamchisq_uploads_total 2.0" in metrics
     assert "streamchisq_uploads_waiting 0.0" in metrics
     assert "streamchisq_upload_failures_total 0.0" not in metrics
-    with StoreReader(site.out) as store:
-        times = [each.end_time_ns / 1e9 for each, file in read_candidates(store) if file]
+    times = alert_times(site.out)
     events = [described(each) for each in server.events]
     assert sorted(each["gpstime"] for each in events) == pytest.approx(times, abs=0.01, rel=0)
     assert [each["offline"] for each in server.events] == ["False"] * 2
