@@ -118,15 +118,19 @@ class Thinner:
         return near
 
     def _replace(self, table: str, number: int, triggers: Array) -> None:
+        """Delete a row and add it again: an update would leave its page nearly empty for good."""
         times, records = triggers["end_time_ns"], triggers.tobytes()
-        row = {"count": len(times), "crc32": zlib.crc32(records), "records": records}
+        own = "ifo", "layout", _TIMES[table]
+        (values,) = self._all(f"SELECT {', '.join(own)} FROM {table} WHERE id = ?", number)
+        row = dict(zip(own, values, strict=True))
+        row |= {"id": number, "count": len(times), "crc32": zlib.crc32(records), "records": records}
         if table == "triggers":
             row |= {"first_ns": int(times[0]), "last_ns": int(times[-1])}
             for name in "snr", "newsnr":
                 row[f"max_{name}"] = float(np.fmax.reduce(triggers[name], initial=0))
-        columns = ", ".join(f"{name} = ?" for name in row)
-        sql = f"UPDATE {table} SET {columns} WHERE id = ? AND count > ?"
-        self._all(sql, *row.values(), number, len(times))
+        self._all(f"DELETE FROM {table} WHERE id = ?", number)
+        sql = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+        self._all(sql, *row.values())
 
     def _save(self) -> None:
         whole_from = self._whole_from if self.below else None

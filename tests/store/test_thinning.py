@@ -111,6 +111,21 @@ def test_early_triggers_stay_if_loud_or_near_a_warning_of_their_own_second(tmp_p
     assert ((kept["end_time_ns"] - (GPS + 30) * NS) // 10**8).tolist() == [0, 2, 3, 4, 50]
 
 
+@pytest.mark.parametrize("count", [60, 150, 3000])
+def test_the_file_grows_by_little_more_than_what_is_kept(tmp_path, count):
+    rng, triggers, sizes = np.random.default_rng(count), np.zeros(count, TRIGGER), []
+    with StoreWriter(tmp_path, Bank([1.4], [1.4]), Settings()) as store:
+        thinner = Thinner(store, 6.5)
+        for second in range(GPS, GPS + 400):
+            span = Span(second * NS, (second + 1) * NS)
+            triggers["end_time_ns"] = np.sort(rng.integers(*span, count))
+            triggers["snr"] = triggers["newsnr"] = rng.uniform(4.5, 6, count)
+            store.add(Report("H1", span, triggers, searched=(span,)))
+            thinner.thin((second - 20) * NS)
+            sizes += store.connection.execute("PRAGMA page_count").fetchone()
+    assert (sizes[-1] - sizes[99]) * 8192 / 300 < 2.5 * 10 * TRIGGER.itemsize  # half-full pages
+
+
 @pytest.mark.parametrize("value", ["0", "-3", "nan", "inf"])
 def test_a_senseless_snr_is_refused(search, tmp_path, capfd, value):
     words = "run", *search, "-o", tmp_path, f"--thin-below={value}"
