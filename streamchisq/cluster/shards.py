@@ -46,8 +46,9 @@ def cut(filters: Filters, groups: range) -> Filters:
         amplitude=filters.amplitude[rows],
         duration=filters.duration[rows],
         extra_delay=filters.extra_delay[rows],
-        spectra=filters.spectra[rows],
         screen=filters.screen[batches],
+        fine=filters.fine[rows],
+        outer=filters.outer[rows],
         cell_power=filters.cell_power[batches],
     )
 

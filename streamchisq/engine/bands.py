@@ -6,21 +6,22 @@ import math
 import numpy as np
 
 from streamchisq.engine.workspace import TILES, Frame, Workspace
+from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS
-from streamchisq.runtime.kernels import step
-from streamchisq.runtime.lanes import FIRST_LANES, LANES, load, splat, store, total
+from streamchisq.runtime.kernels import called, step
+from streamchisq.runtime.lanes import FIRST_LANES, LANES, greater, load, splat, store, total
+from streamchisq.runtime.running_sums import count_bits, running_sum, totals
 from streamchisq.templates.layout import LEAST_DELAY, MOST_DELAY, Filters
 
 _THINNEST = 0.25  # a band with less than this part of an equal share joins its neighbour
 
 
 @step
-def expect_power(filters: Filters, row: int, work: Workspace) -> float:
+def expect_power(work: Workspace) -> float:
     """Fill ``power`` with |h|² / PSD, as if no strain were missing, and return its sum."""
-    spectra, whole = filters.spectra, splat(0)
+    whole = splat(0)
     for k in range(0, BAND_BINS, LANES):
-        at = 2 * (row * BAND_BINS + k)
-        real, imaginary = load(spectra, at), load(spectra, at + LANES)
+        real, imaginary = load(work.template, k), load(work.template, BAND_BINS + k)
         power = (real * real + imaginary * imaginary) * load(work.weights, k)
         store(work.power, k, power)
         whole += power
@@ -34,7 +35,7 @@ def meets_holes(filters: Filters, reference: int, frame: Frame) -> bool:
     return len(frame.holes) > 0 and frame.holes[-1, 1] > earliest
 
 
-@step
+@called
 def cut_holes(
     filters: Filters, reference: int, row: int, frame: Frame, time: float, work: Workspace
 ) -> None:
@@ -77,26 +78,29 @@ def _bin_at(filters: Filters, reference: int, row: int, delay: float) -> float:
     return low + (earlier - delay) / (earlier - later)
 
 
-@step
+@called
 def split_bands(wanted: int, work: Workspace) -> tuple[int, float]:
     """Cut ``power`` at the bin edges nearest to equal shares. Returns the bands made, and σ²."""
-    power, below = work.power, work.tile_power
-    for tile in range(TILES):
-        below[tile + 1] = total(load(power, tile * LANES))
-    for tile in range(TILES):
-        below[tile + 1] += below[tile]
-    whole = float(below[TILES])
+    power, below, spare = work.power, work.tile_power, work.spare
+    store(spare, 0, splat(np.inf))
+    for part in range(BINS // LANES**2):
+        sums = running_sum(totals(power, part * LANES**2)) + splat(below[part * LANES])
+        store(below, part * LANES + 1, sums)
+        spare[part] = below[(part + 1) * LANES]
+    whole, part_ends = float(below[TILES]), load(spare, 0)
     if whole <= 0:
         return 0, 0.0
-    bands, tile, taken, least = 0, 0, 0.0, _THINNEST * whole / wanted
+    bands, taken, least = 0, 0.0, _THINNEST * whole / wanted
     for j in range(1, wanted):
-        target = np.float32(whole * j / wanted)
-        while below[tile + 1] < target:
-            tile += 1
-        edge, reached = tile * LANES, below[tile]
-        while edge < (tile + 1) * LANES and reached + np.float32(0.5) * power[edge] < target:
-            reached += power[edge]
-            edge += 1
+        # To count the sums that fall short of the target is to find it, and takes no branch.
+        target = splat(whole * j / wanted)
+        tile = LANES * count_bits(greater(target, part_ends))
+        tile += count_bits(greater(target, load(below, tile + 1)))
+        own, spare[LANES - 1] = load(power, tile * LANES), below[tile]
+        sums = running_sum(own) + splat(below[tile])
+        store(spare, LANES, sums)
+        within = count_bits(greater(target, sums - splat(0.5) * own))
+        edge, reached = tile * LANES + within, spare[LANES - 1 + within]
         if reached - taken >= least and whole - reached >= least:
             work.shares[bands], work.edges[bands + 1] = (reached - taken) / whole, edge
             bands, taken = bands + 1, reached
@@ -105,35 +109,51 @@ def split_bands(wanted: int, work: Workspace) -> tuple[int, float]:
     return bands + 1, whole
 
 
-@step
+@called
 def band_snrs(sample: float, bands: int, sigmasq: float, work: Workspace) -> tuple[complex, float]:
     """Sum ``product`` over each band at a time between samples. Returns z and χ².
 
     The bands are not quite equal, so this is the statistic of the paper's section IX. The phase
     is counted from the frame's start, so that its rounding does not grow with GPS time.
     """
-    turn, phasor = cmath.rect(1.0, 2 * math.pi * sample / BINS), 1 + 0j
-    for lane in range(LANES):
-        work.phasors[0, lane], work.phasors[1, lane] = phasor.real, phasor.imag
-        phasor *= turn
-    cosine, sine = load(work.phasors, 0), load(work.phasors, LANES)
-    step_r, step_i = splat(phasor.real), splat(phasor.imag)
+    _set_phasors(cmath.rect(1.0, 2 * math.pi * sample / BINS), work.phasors)
     sum_r = sum_i = splat(0)
-    scale, band, z = 1 / math.sqrt(sigmasq), 0, 0j
-    for k in range(0, BAND_BINS, LANES):
-        yr, yi = load(work.product, k), load(work.product, BAND_BINS + k)
+    scale, band, z, edge = 1 / math.sqrt(sigmasq), 0, 0j, work.edges[1]
+    for tile in range(TILES):
+        yr, yi = load(work.product, LANES * tile), load(work.product, BAND_BINS + LANES * tile)
+        cosine, sine = splat(work.phasors[0, LANES + tile]), splat(work.phasors[1, LANES + tile])
         real, imaginary = yr * cosine - yi * sine, yr * sine + yi * cosine
-        while work.edges[band + 1] < k + LANES:
-            part = load(FIRST_LANES, (work.edges[band + 1] - k) * LANES)
-            reached = scale * complex(total(sum_r + part * real), total(sum_i + part * imaginary))
+        while edge <= LANES * (tile + 1) and band < bands:
+            part = load(FIRST_LANES, (edge - LANES * tile) * LANES)
+            reached = scale * _turned_total(sum_r + part * real, sum_i + part * imaginary, work)
             work.band_snrs[band], z, band = reached - z, reached, band + 1
+            edge = work.edges[min(band + 1, bands)]
         sum_r += real
         sum_i += imaginary
-        cosine, sine = cosine * step_r - sine * step_i, cosine * step_i + sine * step_r
-    reached = scale * complex(total(sum_r), total(sum_i))
-    work.band_snrs[band], z = reached - z, reached
     chisq = 0.0
     for j in range(bands):
         excess = work.band_snrs[j] - work.shares[j] * z
         chisq += (excess.real**2 + excess.imag**2) / work.shares[j]
     return z, chisq
+
+
+@step
+def _set_phasors(turn: complex, phasors: Array) -> None:
+    """Write the powers of ``turn``: for each of the lanes, and then for each tile's first bin."""
+    for start in 0, LANES:
+        phasor = 1 + 0j
+        for lane in range(start, start + LANES):
+            phasors[0, lane], phasors[1, lane] = phasor.real, phasor.imag
+            phasor *= turn
+        turn = phasor
+    cosine, sine = load(phasors[0], LANES), load(phasors[1], LANES)
+    for start in range(2 * LANES, LANES + TILES, LANES):
+        store(phasors[0], start, cosine * splat(phasor.real) - sine * splat(phasor.imag))
+        store(phasors[1], start, cosine * splat(phasor.imag) + sine * splat(phasor.real))
+        phasor *= turn
+
+
+@step
+def _turned_total(real: Array, imaginary: Array, work: Workspace) -> complex:
+    cosine, sine = load(work.phasors[0], 0), load(work.phasors[1], 0)
+    return complex(total(real * cosine - imaginary * sine), total(real * sine + imaginary * cosine))

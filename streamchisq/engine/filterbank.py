@@ -12,6 +12,7 @@ import numpy as np
 
 from streamchisq.engine.bursts import add_burst_snrs
 from streamchisq.engine.kernel import SERIES_START, Cuts, cut_snippets, measure, search_groups
+from streamchisq.engine.limits import QUICK, THOROUGH
 from streamchisq.engine.peaks import MOST_PEAKS
 from streamchisq.engine.veto import Veto
 from streamchisq.engine.workspace import MAX_CHISQ_BINS, SAMPLES, Frame, Workspace, new_workspace
@@ -78,7 +79,8 @@ class FilterBank:
 
     def __init__(self, filters: Filters, bands: Array, settings: Settings, threads: int) -> None:
         self.filters, self.settings = filters, settings
-        self.cuts = Cuts(float(settings.snr_threshold), settings.screen, bands[filters.template_id])
+        threshold = float(settings.snr_threshold)
+        self.cuts = Cuts(threshold, settings.screen, THOROUGH, bands[filters.template_id])
         self.veto = Veto(settings)
         self.tasks = _tasks(filters.group_start, threads)
         room = (_TASK_ROWS + GROUP_ROWS) * MOST_PEAKS
@@ -105,7 +107,7 @@ class FilterBank:
 
     def loud_peaks(self, frame: Frame, snr: float) -> Array:
         """Do as `peaks` does, in far less time, for most of those that are well over an SNR."""
-        cuts = self.cuts._replace(threshold=max(snr, self.cuts.threshold), screen=True)
+        cuts = Cuts(max(snr, self.cuts.threshold), True, QUICK, self.cuts.bands)
         return self._search(frame, self.tasks, cuts)
 
     def peaks_near(self, frame: Frame, template_ids: Array) -> Array:

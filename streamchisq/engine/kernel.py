@@ -4,16 +4,24 @@ import math
 from typing import NamedTuple
 
 from streamchisq.engine.bands import band_snrs, cut_holes, expect_power, meets_holes, split_bands
-from streamchisq.engine.dechirp import dechirp, weigh
-from streamchisq.engine.peaks import FIRST_TILE, STOP_TILE, multiply, peak_in, scan
-from streamchisq.engine.screen import LEAST_SHARE, begin_screen, screen, set_limits
+from streamchisq.engine.dechirp import dechirp, weigh, weigh_cells
+from streamchisq.engine.limits import LEAST_SHARE, Screening, find_excess, set_limits
+from streamchisq.engine.peaks import (
+    FIRST_TILE,
+    STOP_TILE,
+    filter_series,
+    multiply,
+    peak_in,
+    scan,
+    unpack,
+)
+from streamchisq.engine.screen import begin_screen, screen
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
 from streamchisq.model.grid import BAND_BINS, BLOCK_START, LEAD
-from streamchisq.runtime.fftw import transform
 from streamchisq.runtime.kernels import kernel, step
-from streamchisq.runtime.lanes import LANES, load, splat, total
+from streamchisq.runtime.lanes import LANES, greater, load, lowest_bit, splat, total
 from streamchisq.templates.layout import Filters
 
 SERIES_START = BLOCK_START - LEAD
@@ -27,6 +35,7 @@ class Cuts(NamedTuple):
 
     threshold: float
     screen: bool
+    screening: Screening
     bands: Array
     """``[row]``: the number of bands wanted."""
 
@@ -36,33 +45,49 @@ def search_groups(
     filters: Filters, first: int, stop: int, frame: Frame, cuts: Cuts, work: Workspace, out: Array
 ) -> int:
     """Write the peaks of some groups in one block to ``out``, and return how many there are."""
-    count = 0
+    count, reference, scale = 0, -1, 0.0
+    work.excess[:] = 0
+    if cuts.screening.heeds_bursts:
+        find_excess(frame, work)
     for group in range(first, stop):
-        count = _search_group(filters, group, frame, cuts, work, out, count)
+        if filters.group_reference[group] != reference:
+            reference = filters.group_reference[group]
+            dechirp(filters, reference, frame, work)
+            weigh(filters, reference, frame, work)
+            weigh_cells(filters, reference, frame, work)
+            scale = begin_screen(work)
+        count = _search_group(filters, group, frame, cuts, scale, work, out, count)
     return count
 
 
 @step
 def _search_group(
-    filters: Filters, group: int, frame: Frame, cuts: Cuts, work: Workspace, out: Array, count: int
+    filters: Filters,
+    group: int,
+    frame: Frame,
+    cuts: Cuts,
+    scale: float,
+    work: Workspace,
+    out: Array,
+    count: int,
 ) -> int:
-    reference = filters.group_reference[group]
-    dechirp(filters, reference, frame, work)
-    weigh(filters, reference, frame, work)
-    scale = begin_screen(work)
-    first, picked = filters.group_start[group], 0
-    batches = (filters.group_start[group + 1] - first) // LANES
-    for i in range(batches):
-        batch = first // LANES + i
-        set_limits(filters, batch, frame, cuts.threshold, scale, work.least_norm[i * LANES :], work)
-        picked = screen(filters, batch, picked, work) if cuts.screen else (1 << LANES) - 1
-        work.picked[i] = picked
-    for i in range(batches * LANES):
-        if work.picked[i // LANES] >> (i % LANES) & 1:
-            limit = cuts.threshold**2 * work.least_norm[i]
-            multiply(filters, first + i, work)
+    """Screen each batch, and then filter those picked from the last, which it has fetched."""
+    reference, first, picked = filters.group_reference[group], filters.group_start[group], 0
+    for start in range(first, filters.group_start[group + 1] + 1, LANES):
+        waiting, picked, norms = picked, 0, work.least_norm[start - first :]
+        if start < filters.group_start[group + 1]:
+            batch = start // LANES
+            rows = set_limits(filters, batch, cuts.threshold, cuts.screening, scale, norms, work)
+            picked = screen(filters, batch, rows, waiting, work) if cuts.screen else -1
+            picked |= ~greater(load(work.tight, 0), splat(0))
+            picked &= greater(load(norms, 0), splat(0))
+        while waiting:
+            row, waiting = start - LANES + lowest_bit(waiting), waiting & (waiting - 1)
+            limit = cuts.threshold**2 * work.least_norm[row - first]
+            unpack(filters, row, work)
+            filter_series(work)
             if scan(_BETWEEN_SAMPLES * limit, work):
-                count = _report(filters, reference, first + i, frame, cuts, limit, work, out, count)
+                count = _report(filters, reference, row, frame, cuts, limit, work, out, count)
     return count
 
 
@@ -88,8 +113,10 @@ def _report(
         if loudness <= _ROUGH * limit:
             continue
         time = SERIES_START + sample / SAMPLES
+        if not bands:
+            multiply(work, work.product)
         if holes or not bands:
-            whole = expect_power(filters, row, work)
+            whole = expect_power(work)
             if holes:
                 cut_holes(filters, reference, row, frame, time, work)
             bands, sigmasq = split_bands(cuts.bands[row], work)
@@ -131,8 +158,9 @@ def measure(
     """
     dechirp(filters, reference, frame, work)
     weigh(filters, reference, frame, work)
-    multiply(filters, row, work)
-    expect_power(filters, row, work)
+    unpack(filters, row, work)
+    multiply(work, work.product)
+    expect_power(work)
     cut_holes(filters, reference, row, frame, time, work)
     bands, sigmasq = split_bands(wanted, work)
     if not bands:
@@ -158,9 +186,9 @@ def cut_snippets(
         if i == 0 or reference != references[i - 1]:
             dechirp(filters, reference, frame, work)
             weigh(filters, reference, frame, work)
-        multiply(filters, row, work)
-        transform(work.inverse, work.pairs_in, work.pairs_out, 0)
-        left = whole = expect_power(filters, row, work)
+        unpack(filters, row, work)
+        filter_series(work)
+        left = whole = expect_power(work)
         for j in range(times.shape[1]):
             if meets_holes(filters, reference, frame):
                 left = _power_left(filters, reference, row, frame, times[i, j], work)
@@ -168,15 +196,15 @@ def cut_snippets(
                 sigmasq[i, j], scale = _at_one_mpc(left, filters, row, frame), left**-0.5
                 first = round((times[i, j] - SERIES_START) * SAMPLES) - z.shape[2] // 2
                 for k in range(z.shape[2]):
-                    at = 2 * (first + k)
-                    z[i, j, k] = complex(work.pairs_out[at], work.pairs_out[at + 1]) * scale
+                    real, imaginary = work.series[0, first + k], work.series[1, first + k]
+                    z[i, j, k] = complex(real, imaginary) * scale
 
 
 @step
 def _power_left(
     filters: Filters, reference: int, row: int, frame: Frame, time: float, work: Workspace
 ) -> float:
-    expect_power(filters, row, work)
+    expect_power(work)
     cut_holes(filters, reference, row, frame, time, work)
     left = splat(0)
     for k in range(0, BAND_BINS, LANES):

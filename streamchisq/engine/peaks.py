@@ -2,23 +2,14 @@
 
 import numpy as np
 
+from streamchisq.engine.fft import inverse_fft
 from streamchisq.engine.interpolation import fit_taps
-from streamchisq.engine.workspace import BLOCK, SAMPLES, Workspace
+from streamchisq.engine.workspace import BLOCK, PLANE, SAMPLES, Workspace
+from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS
-from streamchisq.runtime.fftw import transform
-from streamchisq.runtime.kernels import step
-from streamchisq.runtime.lanes import (
-    LANES,
-    greater,
-    largest,
-    load,
-    load_pairs,
-    lowest_bit,
-    splat,
-    store,
-    store_pairs,
-)
-from streamchisq.templates.layout import Filters
+from streamchisq.runtime.kernels import called, step
+from streamchisq.runtime.lanes import LANES, greater, largest, load, lowest_bit, splat, store
+from streamchisq.templates.layout import RADIX, SCREEN_BINS, SCREEN_FIRST, Filters
 
 CLUSTER_TILES = 6
 """A peak is the loudest sample in this many tiles of 16 on each side: about 0.1 s."""
@@ -30,29 +21,52 @@ _FINE_TIMES = (np.arange(LANES) - (LANES - 1) / 2) * _FINE_STEP
 _FINE_TAPS = fit_taps(0, BINS, _TAPS, _TAPS // 2 + _FINE_TIMES)
 
 
+@called
+def unpack(filters: Filters, row: int, work: Workspace) -> None:
+    """Gather a row's spectrum in ``template``."""
+    real, imaginary, outer = work.template[0], work.template[1], filters.outer[row]
+    inner, fine, lane = real[SCREEN_FIRST:], filters.fine[row], row & (LANES - 1)
+    for column in range(RADIX):
+        words = filters.screen[row // LANES, column]
+        for index in range(RADIX):
+            inner[RADIX * index + column] = words[index, lane]
+    for k in range(SCREEN_FIRST):
+        real[k] = outer[k]
+    for k in range(SCREEN_FIRST, BAND_BINS - SCREEN_BINS):
+        real[SCREEN_BINS + k] = outer[k]
+    for k in range(BAND_BINS):
+        imaginary[k] = real[k] << 8
+    for k in range(SCREEN_BINS):
+        real[SCREEN_FIRST + k] += fine[k]
+        imaginary[SCREEN_FIRST + k] += np.int8(fine[k] << 4)
+
+
 @step
-def multiply(filters: Filters, row: int, work: Workspace) -> None:
-    """Form Y = strain × conj(template), in ``product`` and as FFTW's input."""
-    spectra, strain, product, pairs = filters.spectra, work.strain, work.product, work.pairs_in
+def multiply(work: Workspace, target: Array) -> None:
+    """Form Y = strain × conj(template), as ``[real or imaginary, bin]``."""
     for k in range(0, BAND_BINS, LANES):
-        at = 2 * (row * BAND_BINS + k)
-        hr, hi = load(spectra, at), load(spectra, at + LANES)
-        xr, xi = load(strain, k), load(strain, BAND_BINS + k)
-        real, imaginary = xr * hr + xi * hi, xi * hr - xr * hi
-        store(product, k, real)
-        store(product, BAND_BINS + k, imaginary)
-        store_pairs(pairs, 2 * k, real, imaginary)
-    for k in range(2 * BAND_BINS, 2 * BINS, LANES):
-        store(pairs, k, splat(0))
+        hr, hi = load(work.template, k), load(work.template, BAND_BINS + k)
+        xr, xi = load(work.strain, k), load(work.strain, BAND_BINS + k)
+        store(target, k, xr * hr + xi * hi)
+        store(target, target.shape[1] + k, xi * hr - xr * hi)
+
+
+@step
+def filter_series(work: Workspace) -> None:
+    """Put the template's z, not normalised, in ``series``."""
+    multiply(work, work.series)
+    for k in range(BAND_BINS, BINS, LANES):
+        store(work.series, k, splat(0))
+        store(work.series, PLANE + k, splat(0))
+    inverse_fft(work.series[0], work.series[1])
 
 
 @step
 def scan(limit: float, work: Workspace) -> bool:
-    """Transform Y, and note each tile's greatest |z|². Tells whether any is over ``limit``."""
-    transform(work.inverse, work.pairs_in, work.pairs_out, 0)
+    """Note each tile's greatest |z|², if it is over ``limit``. Tells whether any is."""
     found = False
     for tile in range(FIRST_TILE, STOP_TILE):
-        real, imaginary = load_pairs(work.pairs_out, 2 * LANES * tile)
+        real, imaginary = load(work.series, LANES * tile), load(work.series, PLANE + LANES * tile)
         loudness = real * real + imaginary * imaginary
         work.tile_loudness[tile] = 0
         store(work.loudness, LANES * tile, loudness)
@@ -80,12 +94,12 @@ def _refine(sample: int, work: Workspace) -> tuple[float, float]:
     """Interpolate z at 16 times around a sample, and put a parabola through the best three."""
     real = imaginary = splat(0)
     for tap in range(_TAPS):
-        at = 2 * (sample + tap - _TAPS // 2)
-        zr, zi = splat(work.pairs_out[at]), splat(work.pairs_out[at + 1])
+        at = np.uint64(sample + tap - _TAPS // 2)
+        zr, zi = splat(work.series[0, at]), splat(work.series[1, at])
         cosine, sine = load(_FINE_TAPS, tap * LANES), load(_FINE_TAPS, (_TAPS + tap) * LANES)
         real += zr * cosine - zi * sine
         imaginary += zr * sine + zi * cosine
-    loudness, fine = real * real + imaginary * imaginary, work.phasors[0]
+    loudness, fine = real * real + imaginary * imaginary, work.spare
     store(fine, 0, loudness)
     top = largest(loudness)
     lane, shift = lowest_bit(~greater(splat(top), loudness)), 0.0

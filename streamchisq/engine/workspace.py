@@ -6,7 +6,6 @@ import numpy as np
 
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS, LEAD
-from streamchisq.runtime.fftw import Plan, plans
 from streamchisq.runtime.lanes import LANES, aligned_zeros
 from streamchisq.templates.layout import CELLS, GROUP_ROWS, RADIX, SCREEN_BINS
 
@@ -16,8 +15,12 @@ BLOCK = round(LEAD * SAMPLES)
 """The first sample of a window's block in its SNR series."""
 MAX_CHISQ_BINS = 256
 TILES = BAND_BINS // LANES
+PLANE = BINS + LANES
+"""The room for a transform's real or imaginary parts. The padding spreads them over the cache."""
 ROW = (RADIX + 1) * 2 * LANES
 """Values in a row of the screen's square. The padding spreads a column over the cache."""
+OUTPUTS = RADIX // 2 + 1
+"""Of the 32 samples in each of its rows, only these fall in the block or next to it."""
 
 
 class Frame(NamedTuple):
@@ -30,18 +33,15 @@ class Frame(NamedTuple):
     tilt: Array
     """``[bin]``: TILT in the usable band, and zero outside it."""
     unit: float
-    high_excess: float
-    """The SNR of the loudest transient above the screen's band, or 0 if noise explains it."""
 
 
 class Workspace(NamedTuple):
     """Scratch arrays, float32 unless they say otherwise."""
 
-    forward: Plan
-    inverse: Plan
-    pairs_in: Array
-    pairs_out: Array
-    joined: Array
+    series: Array
+    """``[real or imaginary, bin or sample]``: where transforms are done."""
+    halves: Array
+    """The same, for each of the two seconds that are de-chirped."""
     strain: Array
     """``[real or imaginary, bin]``: the group's de-chirped, tilted, over-whitened strain."""
     weights: Array
@@ -49,30 +49,33 @@ class Workspace(NamedTuple):
     sure_weights: Array
     """``[bin]``: the part of those that no hole can take from any template in this block."""
     cell_weights: Array
-    """``[all or sure, cell]``: their sums."""
-    limits: Array
-    """``[quantity, lane]``: what `set_limits` works out for 16 templates."""
+    """``[kind, cell]``: the sums of both, and of the sure ones times frequency and its square."""
+    excess: Array
+    """``[band of the screen]``: from `find_excess`."""
+    tight: Array
+    """``[lane]``: a template passes the screen if |z|² is over this."""
+    loose: Array
+    """``[lane]``, int16: the screen looks closer at the intervals that are over this."""
     least_norm: Array
     """``[row of the group]``: a lower bound on σ² anywhere in the block."""
-    picked: Array
-    """``[batch of the group]``, int64: a bit for each template that needs the full filter."""
     screen_strain: Array
-    """``[real or imaginary, bin, 2]``, int16: the screen's band of ``strain``, each value twice."""
-    loose: Array
-    """``[lane]``, int16: the screen looks closer at samples over this."""
+    """``[real or imaginary, bin]``, int32: the screen's band of ``strain``, twice in 16 bits."""
     square: Array
     """``[row, column, real or imaginary, lane]``, int16: the screen's FFT."""
-    loud_samples: Array
-    """``[row]``, int64: a bit for each sample in a row of the square that needs a closer look."""
+    screen_loudness: Array
+    """``[sample, lane]``, int16: its |z|²."""
+    template: Array
+    """``[real or imaginary, bin]``, int16: one template's spectrum."""
     product: Array
-    """``[real or imaginary, bin]``: Y, the strain times one template's conjugate."""
+    """``[real or imaginary, bin]``: Y, the strain times that template's conjugate."""
     loudness: Array
     """|z|² at each sample, not normalised."""
     tile_loudness: Array
     power: Array
-    """``[bin]``: one template's expected share of SNR², not normalised."""
+    """``[bin]``: the template's expected share of SNR², not normalised."""
     tile_power: Array
     phasors: Array
+    spare: Array
     edges: Array
     """``[band + 1]``, int64: each band's first bin."""
     shares: Array
@@ -84,27 +87,27 @@ class Workspace(NamedTuple):
 def new_workspace() -> Workspace:
     """Allocate a workspace."""
     return Workspace(
-        *plans(),
-        pairs_in=aligned_zeros(2 * BINS),
-        pairs_out=aligned_zeros(2 * BINS),
-        joined=aligned_zeros(3 * BINS),
+        series=aligned_zeros((2, PLANE)),
+        halves=aligned_zeros((2, 2, PLANE)),
         strain=aligned_zeros((2, BAND_BINS)),
         weights=aligned_zeros(BINS),
         sure_weights=aligned_zeros(BINS),
-        cell_weights=aligned_zeros((2, CELLS)),
-        limits=aligned_zeros((6, LANES)),
-        least_norm=aligned_zeros(GROUP_ROWS),
-        picked=np.zeros(GROUP_ROWS // LANES, np.int64),
-        screen_strain=aligned_zeros((2, SCREEN_BINS, 2), np.int16),
+        cell_weights=aligned_zeros((4, CELLS)),
+        excess=np.zeros(3),
+        tight=aligned_zeros(LANES),
         loose=aligned_zeros(LANES, np.int16),
+        least_norm=aligned_zeros(GROUP_ROWS),
+        screen_strain=aligned_zeros((2, SCREEN_BINS), np.int32),
         square=aligned_zeros(RADIX * ROW, np.int16),
-        loud_samples=np.zeros(RADIX, np.int64),
+        screen_loudness=aligned_zeros((SCREEN_BINS, LANES), np.int16),
+        template=aligned_zeros((2, BAND_BINS), np.int16),
         product=aligned_zeros((2, BAND_BINS)),
         loudness=aligned_zeros(BINS),
         tile_loudness=aligned_zeros(BINS // LANES),
-        power=aligned_zeros(BAND_BINS),
-        tile_power=aligned_zeros(TILES + 1),
-        phasors=aligned_zeros((2, LANES)),
+        power=aligned_zeros(BINS),
+        tile_power=aligned_zeros(BINS // LANES + LANES),
+        phasors=aligned_zeros((2, LANES + BINS // LANES)),
+        spare=aligned_zeros(2 * LANES),
         edges=np.zeros(MAX_CHISQ_BINS + 1, np.int64),
         shares=np.zeros(MAX_CHISQ_BINS),
         band_snrs=np.zeros(MAX_CHISQ_BINS, complex),

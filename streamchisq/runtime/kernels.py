@@ -95,6 +95,12 @@ def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.extending.intrinsic(function)
 
 
+def called(function: F) -> F:
+    """Compile a `step` that is too long to be copied into each of its callers."""
+    options: dict[str, Any] = _STEP_OPTIONS | {"forceinline": False}
+    return cast(F, numba.njit(**options)(function))
+
+
 def step(function: F) -> F:
     """Compile a part of a kernel. It must allocate nothing.
 

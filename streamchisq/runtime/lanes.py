@@ -1,4 +1,4 @@
-"""Sixteen float32 lanes as one value inside a kernel, with ``+``, ``-`` and ``*``.
+"""Sixteen float32 lanes as one value inside a kernel, with ``+``, ``-``, ``*`` and ``/``.
 
 The compiler turns each operation into one AVX-512 instruction, two AVX2 ones, or four of SSE or
 NEON, so the kernels are vectorised whatever their loops look like. Indices count elements of the
@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from streamchisq.model.arrays import Array
+from streamchisq.runtime.emitting import Writer
 from streamchisq.runtime.kernels import intrinsic
 
 LANES = 16
@@ -162,6 +163,22 @@ def maximum(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def minimum(_: Any, first: Any, second: Any) -> Any:
+    """Take the smaller in each lane."""
+    return lanes(lanes, lanes), lambda _c, b, _s, args: b.select(b.fcmp_ordered("<", *args), *args)
+
+
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    """Take the square root in each lane."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return Writer(context, builder, _VECTOR).call("llvm.sqrt.v16f32", *args).value
+
+    return lanes(lanes), emit
+
+
+@intrinsic
 def greater(_: Any, first: Any, second: Any) -> Any:
     """Compare in each lane, and return the answers as the bits of an integer."""
     return types.intp(lanes, lanes), lambda _c, builder, _s, args: _emit_greater(builder, *args)
@@ -205,3 +222,4 @@ def _define(operators: tuple[Callable[..., Any], ...], instruction: Callable[...
 _define((operator.add, operator.iadd), ir.IRBuilder.fadd)
 _define((operator.sub, operator.isub), ir.IRBuilder.fsub)
 _define((operator.mul, operator.imul), ir.IRBuilder.fmul)
+_define((operator.truediv,), ir.IRBuilder.fdiv)

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import zipfile
 from collections.abc import Callable
 from importlib.metadata import PackageNotFoundError, version
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from streamchisq.model.arrays import Array
 from streamchisq.model.bank import Bank
 from streamchisq.model.settings import Settings
 from streamchisq.runtime.cache import (
@@ -19,11 +21,13 @@ from streamchisq.runtime.cache import (
     prune,
     source_digest,
 )
+from streamchisq.runtime.lanes import aligned_zeros
 from streamchisq.templates.layout import Filters
 
 log = logging.getLogger(__name__)
 
 MOST_BYTES = 16 << 30
+_PIECE = 1 << 18  # bytes, which stay in the processor's cache for their checksum
 
 
 def prepared(
@@ -76,8 +80,8 @@ def _lal_version() -> str:
 def _load(path: Path) -> tuple[Filters, list[str]] | None:
     """Read the filters, and what preparing them warned of. Each array has a checksum."""
     try:
-        with np.load(path, allow_pickle=False) as file:
-            arrays = dict(file)
+        with zipfile.ZipFile(path) as archive:
+            arrays = {Path(name).stem: _read(archive, name) for name in archive.namelist()}
         warnings = arrays.pop("warnings", np.array([])).tolist()
         filters = Filters(**arrays)
     except (FileNotFoundError, NotADirectoryError):
@@ -88,3 +92,17 @@ def _load(path: Path) -> tuple[Filters, list[str]] | None:
     with optional_caching("the prepared bank"):
         path.touch()
     return filters, warnings
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> Array:
+    """Do as `numpy.load` does, but into memory that is aligned for the kernels."""
+    with archive.open(name) as file:
+        np.lib.format.read_magic(file)
+        shape, transposed, dtype = np.lib.format.read_array_header_1_0(file)
+        size = math.prod(shape) * dtype.itemsize
+        if transposed or dtype.hasobject or size != archive.getinfo(name).file_size - file.tell():
+            raise ValueError(f"{name} is not as it was written")
+        data = aligned_zeros(size, np.uint8)
+        for start in range(0, size, _PIECE):
+            data[start : start + _PIECE] = np.frombuffer(file.read(_PIECE), np.uint8)
+    return data.view(dtype).reshape(shape)

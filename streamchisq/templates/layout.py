@@ -16,8 +16,9 @@ from streamchisq.runtime.lanes import LANES
 TILT = (np.maximum(FREQUENCIES, 1) / 100) ** (-7 / 6)
 """An inspiral's amplitude. It is moved from the templates to the strain, so that they are flat
 enough for integers."""
-FULL_SCALE = 127 * 256
-"""A template's largest value as a 16-bit integer. The screen keeps the upper 8 bits."""
+FULL_SCALE = 126 * 256
+"""A template's largest value as a 16-bit integer. 12 bits are kept in the screen's band, and 8
+outside it."""
 TILE_SCALE = 1 << 14
 """A gain of 1 in a reference's tiles."""
 SCREEN_FIRST, SCREEN_BINS, RADIX = 32, 1024, 32
@@ -26,6 +27,7 @@ CELL_EDGES = np.unique(
     np.r_[
         np.geomspace(16, SCREEN_FIRST, 5),
         np.geomspace(SCREEN_FIRST, SCREEN_FIRST + SCREEN_BINS, 55),
+        SCREEN_FIRST + SCREEN_BINS // np.array([4, 2]),
         np.geomspace(SCREEN_FIRST + SCREEN_BINS, BAND_BINS, 7),
     ].round()
 ).astype(np.int64)
@@ -73,10 +75,15 @@ class Filters(NamedTuple):
     """``[row]``: in seconds."""
     extra_delay: Array
     """``[row, node]``: the template's delay less its reference's."""
-    spectra: Array
-    """``[row, 16 bins, real or imaginary, 16]``, int16."""
     screen: Array
-    """``[16 rows, bin % 32, bin // 32, real or imaginary, 16]``, int8: one template a lane."""
+    """``[16 rows, bin % 32, bin // 32, 16]``, int16: the screen's band, one template a lane.
+
+    Each word is the real part of a value. Shifted up by 8 bits, it is the imaginary part.
+    """
+    fine: Array
+    """``[row, bin]``, int8: what to add to that real part, and shifted up by 4, to the other."""
+    outer: Array
+    """``[row, bin]``, int16: such words for the bins below that band, and then above it."""
     cell_power: Array
     """``[16 rows, cell, 16]``: the mean of |spectrum|² in each cell, one template a lane."""
 

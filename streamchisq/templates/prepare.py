@@ -64,7 +64,9 @@ def prepare(
     _check_skips(bank, settings, skips)
     delays = np.concatenate(parts)
     sets = share_references(delays, nodes)
-    groups = [(number, ids) for number, (_, rows) in enumerate(sets) for ids in _chunks(rows)]
+    masses = bank.mass1 + bank.mass2  # the screen takes as wide a band as any of 16 rows needs
+    ordered = [rows[np.argsort(masses[rows], kind="stable")] for _, rows in sets]
+    groups = [(number, ids) for number, rows in enumerate(ordered) for ids in _chunks(rows)]
     f_starts = [w.f_start for w in waveforms(rows[bank.f_lower[rows].argmin()] for _, rows in sets)]
     tasks = ((waveforms(ids), delays[ids], nodes, sets[n][0], f_starts[n]) for n, ids in groups)
     starts = np.cumsum([0] + [-(-len(ids) // LANES) * LANES for _, ids in groups])

@@ -50,21 +50,29 @@ def build_rows(
         extra_delay[row] = np.interp(nodes, nodes[known], extra)
         start = np.array([waveform.f_start])
         duration[row] = max((track(start) + np.interp(start, nodes, extra_delay[row]))[0], 0)
-    parts = np.stack([spectra.real, spectra.imag], axis=1)
-    low = parts[:, :, SCREEN_FIRST : SCREEN_FIRST + SCREEN_BINS] / 256
-    power = np.add.reduceat((parts**2).sum(axis=1), CELL_EDGES[:-1], axis=1) / np.diff(CELL_EDGES)
+    power = np.add.reduceat(abs(spectra) ** 2, CELL_EDGES[:-1], axis=1) / np.diff(CELL_EDGES)
+    words, band = _packed(spectra, 256), np.s_[SCREEN_FIRST : SCREEN_FIRST + SCREEN_BINS]
+    inner = words[:, band].astype(np.int16)
     return {
         "template_id": template_id,
         "amplitude": amplitude,
         "duration": duration,
         "extra_delay": extra_delay,
-        "spectra": np.rint(parts).astype(np.int16).reshape(rows, 2, -1, LANES).swapaxes(1, 2),
-        "screen": np.rint(low)
-        .astype(np.int8)
-        .reshape(-1, LANES, 2, RADIX, RADIX)
-        .transpose(0, 4, 3, 2, 1),
+        "screen": inner.reshape(-1, LANES, RADIX, RADIX).transpose(0, 3, 2, 1),
+        "fine": _packed(spectra[:, band] - inner - 1j * (inner << 8), 16).astype(np.int8),
+        "outer": np.delete(words, band, axis=1).astype(np.int16),
         "cell_power": power.astype(np.float32).reshape(rows // LANES, LANES, -1).swapaxes(1, 2),
     }, skips
+
+
+def _packed(values: Array, step: int) -> Array:
+    """Put the real part in the upper half of an integer, and the imaginary part in the lower.
+
+    ``step`` is the upper half's unit. That half is chosen so that the whole is nearest.
+    """
+    least, most = -step // 2, step // 2 - 1
+    lower = np.clip(np.rint(values.imag / step), least, most) % step
+    return np.clip(np.rint((values.real - lower) / step), least, most) * step + lower
 
 
 def binned(waveform: Template) -> Complexes:

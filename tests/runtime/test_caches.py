@@ -79,7 +79,7 @@ def test_a_damaged_bank_is_prepared_again(damage, tmp_path, monkeypatch, caplog)
 
 def test_a_changed_bank_or_setting_is_not_served_from_the_cache():
     spectra = [
-        prepared(bank, Settings(**options)).spectra.tobytes()
+        prepared(bank, Settings(**options)).screen.tobytes()
         for bank, options in [
             (Bank(10, 8), {}),
             (Bank(10, 8, 0, 0.01), {}),

@@ -1,0 +1,110 @@
+"""Vectors in the machine code that is being written, for transforms in straight-line code."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+ONE = 1 << 15
+"""A product of two 16-bit fixed-point numbers is divided by this."""
+_INDEX = ir.IntType(32)
+_FLAGS = ("contract", "nsz")
+
+
+def has_feature(context: Any, name: str) -> bool:
+    """Tell whether the processor that code is compiled for has a feature, by LLVM's name."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes code for vectors of one type: of floats, or of 16-bit fixed-point numbers."""
+
+    context: Any
+    builder: Any
+    kind: ir.VectorType
+
+    def address(self, pointer: Any, offset: int, kind: Any = None) -> Any:
+        """Return the address of a vector, or of a value of another type, some elements on."""
+        element = self.builder.gep(pointer, [cgutils.intp_t(offset)])
+        return self.builder.bitcast(element, (kind or self.kind).as_pointer())
+
+    def load(self, pointer: Any, offset: int) -> "Vector":
+        """Read a vector."""
+        return Vector(self, self.builder.load(self.address(pointer, offset), align=1))
+
+    def spread(self, pointer: Any, offset: int) -> "Vector":
+        """Read 32 bits into every 32 bits of a vector, which costs no more than the load."""
+        count = self.kind.count // (1 if self.is_float else 2)
+        words = ir.VectorType(_INDEX, count)
+        value = self.builder.load(self.address(pointer, offset, _INDEX), align=1)
+        first = self.builder.insert_element(words(ir.Undefined), value, _INDEX(0))
+        every = self.builder.shuffle_vector(first, first, words(None))
+        return Vector(self, self.builder.bitcast(every, self.kind))
+
+    def call(self, name: str, *values: Any) -> "Vector":
+        """Apply one of LLVM's functions of vectors."""
+        kind = ir.FunctionType(self.kind, [self.kind] * len(values))
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return Vector(self, self.builder.call(function, values))
+
+    @property
+    def is_float(self) -> bool:
+        """Whether the vectors hold floats."""
+        return isinstance(self.kind.element, ir.FloatType)
+
+
+@dataclass(frozen=True)
+class Vector:
+    """A value in the code being written. Arithmetic on it writes more code."""
+
+    writer: Writer
+    value: Any
+
+    def store(self, pointer: Any, offset: int) -> None:
+        """Write it to memory."""
+        self.writer.builder.store(self.value, self.writer.address(pointer, offset), align=1)
+
+    def shuffled(self, other: "Vector", order: list[int]) -> "Vector":
+        """Pick lanes from it and, counting on, from another."""
+        mask = ir.VectorType(_INDEX, len(order))(order)
+        return Vector(
+            self.writer, self.writer.builder.shuffle_vector(self.value, other.value, mask)
+        )
+
+    def __add__(self, other: "Vector") -> "Vector":
+        return self._apply("add", other.value)
+
+    def __sub__(self, other: "Vector") -> "Vector":
+        return self._apply("sub", other.value)
+
+    def __lshift__(self, bits: int) -> "Vector":
+        return self._apply("shl", self._constant(bits))
+
+    def __mul__(self, other: "Vector | float") -> "Vector":
+        writer, builder, count = self.writer, self.writer.builder, self.writer.kind.count
+        if isinstance(other, Vector):
+            right = other.value
+        else:
+            right = self._constant(other if writer.is_float else round(other * ONE))
+        if writer.is_float:
+            return self._apply("mul", right)
+        if has_feature(writer.context, "avx2"):  # LLVM does not find the instruction itself
+            name = "avx2.pmul.hr.sw" if count == 16 else "avx512.pmul.hr.sw.512"
+            return writer.call(f"llvm.x86.{name}", self.value, right)
+        wide = ir.VectorType(_INDEX, count)
+        product = builder.mul(builder.sext(self.value, wide), builder.sext(right, wide))
+        rounded = builder.ashr(builder.add(product, wide([ONE // 2] * count)), wide([15] * count))
+        return Vector(writer, builder.trunc(rounded, writer.kind))
+
+    def _constant(self, value: float) -> Any:
+        return self.writer.kind([value] * self.writer.kind.count)
+
+    def _apply(self, name: str, right: Any) -> "Vector":
+        builder = self.writer.builder
+        if self.writer.is_float:
+            return Vector(
+                self.writer, getattr(builder, f"f{name}")(self.value, right, flags=_FLAGS)
+            )
+        return Vector(self.writer, getattr(builder, name)(self.value, right))
