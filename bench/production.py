@@ -69,7 +69,7 @@ def main() -> None:
                 progress(f"{size:,} templates, {seconds} s; its progress is in {run.log}")
                 return run.wait()
 
-        search(FEW, 40, folder / "kernels")
+        search(FEW, args.seconds, folder / "kernels")  # compiling takes memory too
         base = search(FEW, args.seconds, folder / "base")
         first = search(args.templates, 10, folder / "first")
         print(f"first start: {first.wall:.0f} s, and {first.memory / 1e6:,.0f} MB", flush=True)

@@ -21,8 +21,10 @@ from streamchisq.store.writer import StoreWriter
 
 CLUSTER_NS = NS // 10
 """In each stretch of this length the loudest trigger stays, and the loudest that pass the veto."""
-NEAR_NS, NEAR_ALERT_NS = NS // 10, NS // 2
-"""All stay that are this close to a candidate, and to one that has an alert."""
+NEAR_NS, NEAR_WARNING_NS = NS // 10, NS // 2
+"""All stay that are this close to a candidate, and to an early warning."""
+CROWD, NEAR_IN_CROWD_NS = 10_000, 30_000_000
+"""A glitch can put more of a row near a candidate. Unless that has an alert, near is then less."""
 _KEY, _VERSION = "thinning", 1
 _STRIDE_NS = 4 * NS
 _TIMES = {"triggers": "last_ns", "early_triggers": "report_ns"}
@@ -105,7 +107,9 @@ class Thinner:
         near = np.zeros(len(times), bool)
         sql = f"SELECT end_time_ns, coinc_file {_AROUND}"
         for time, file in self._all(sql, *_around(times)):
-            near |= abs(times - time) <= (NEAR_ALERT_NS if file else NEAR_NS)
+            apart = abs(times - time)
+            crowded = not file and np.count_nonzero(apart <= NEAR_NS) > CROWD
+            near |= apart <= (NEAR_IN_CROWD_NS if crowded else NEAR_NS)
         return near
 
     def _near_warnings(self, ifo: str, times: Array) -> Array:
@@ -114,7 +118,7 @@ class Thinner:
         sql = f"SELECT json_extract(triggers, ?) {_AROUND}"
         for (time,) in self._all(sql, f'$."{ifo}".end_time_ns', *_around(times)):
             if time is not None and time in times:
-                near |= abs(times - time) <= NEAR_ALERT_NS
+                near |= abs(times - time) <= NEAR_WARNING_NS
         return near
 
     def _replace(self, table: str, number: int, triggers: Array) -> None:
@@ -150,7 +154,7 @@ def thinned_below(store: StoreReader) -> float | None:
 
 
 def _around(times: Array) -> tuple[int, int]:
-    return int(times.min()) - NEAR_ALERT_NS, int(times.max()) + NEAR_ALERT_NS
+    return int(times.min()) - NEAR_WARNING_NS, int(times.max()) + NEAR_WARNING_NS
 
 
 def _loudest(values: Array, starts: Array) -> Array:

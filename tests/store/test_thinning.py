@@ -41,11 +41,11 @@ def results(out):
 
 def should_stay(rows, out):
     with StoreReader(out) as store:
-        near = [(c.end_time_ns, NS // (2 if file else 10)) for c, file in read_candidates(store)]
+        near = [stored.candidate.end_time_ns for stored in read_candidates(store)]
     stay, clusters = rows["newsnr"] >= BELOW, {}
     for number, row in enumerate(rows):
         clusters.setdefault((row["ifo"], row["end_time_ns"] // (NS // 10)), []).append(number)
-        stay[number] |= any(abs(row["end_time_ns"] - time) <= reach for time, reach in near)
+        stay[number] |= any(abs(row["end_time_ns"] - time) <= NS // 10 for time in near)
     for numbers in clusters.values():
         stay[max(numbers, key=lambda n: rows["snr"][n])] = True
         passed = [n for n in numbers if not rows["vetoed"][n]]
@@ -109,6 +109,25 @@ def test_early_triggers_stay_if_loud_or_near_a_warning_of_their_own_second(tmp_p
     with StoreReader(tmp_path) as store:
         kept = store.read(Selection(early=True))
     assert ((kept["end_time_ns"] - (GPS + 30) * NS) // 10**8).tolist() == [0, 2, 3, 4, 50]
+
+
+@pytest.mark.parametrize(
+    ("step_us", "file", "reach_ms"), [(25, None, 100), (10, None, 30), (10, "coinc.xml", 100)]
+)
+def test_near_is_less_in_a_crowd_unless_there_is_an_alert(tmp_path, step_us, file, reach_ms):
+    span, triggers = Span(GPS * NS, (GPS + 1) * NS), np.zeros(10**6 // step_us, TRIGGER)
+    triggers["end_time_ns"] = np.arange(*span, 1000 * step_us)
+    middle = triggers[len(triggers) // 2 :][:1]
+    candidate = Candidate(ifos=("H1",), triggers=middle, observing=("H1",), ranking=7.0)
+    with StoreWriter(tmp_path, Bank([1.4], [1.4]), Settings()) as store:
+        thinner = Thinner(store, BELOW)
+        store.add(Report("H1", span, triggers, searched=(span,)))
+        add_candidate(store, Stored(candidate, file), {})
+        thinner.thin((GPS + 8) * NS)
+    with StoreReader(tmp_path) as store:
+        times = store.read()["end_time_ns"]
+    apart = abs(times[times % (NS // 10) > 0] - candidate.end_time_ns)  # not the clusters' first
+    assert reach_ms * 10**6 - 1000 * step_us <= apart.max() <= reach_ms * 10**6
 
 
 @pytest.mark.parametrize("count", [60, 150, 3000])
