@@ -1,6 +1,6 @@
 """How the noise's level moves between one PSD and the next."""
 
-import statistics
+from bisect import bisect
 from collections import deque
 
 import numpy as np
@@ -13,6 +13,7 @@ from streamchisq.model.grid import BINS, FREQUENCIES, RATE
 HISTORY = 12  # seconds
 COLLAPSE = 1 / 16  # below this share of the PSD, the PSD no longer describes the strain
 _WINDOW = np.sin(np.pi * np.arange(2 * RATE) / (2 * RATE)) ** 2
+_SHORT_WINDOW = _WINDOW[::2].copy()
 _CHIRP_POWER = np.maximum(FREQUENCIES, 1) ** (-7 / 3)
 _CLIP = 6.0
 _CLIPPED_MEAN = 1 - _CLIP / np.expm1(_CLIP)  # of a unit exponential, under _CLIP
@@ -43,8 +44,10 @@ class DriftMeter:
     @property
     def variance(self) -> float:
         """The mean over recent seconds, without those that a glitch or a merger made loud."""
-        limit = 1.5 * statistics.median(self.recent)
-        return max(statistics.fmean(v for v in self.recent if v <= limit), COLLAPSE)
+        ordered = sorted(self.recent)
+        limit = 0.75 * (ordered[HISTORY // 2 - 1] + ordered[HISTORY // 2])  # 1.5 × the median
+        quiet = ordered[: bisect(ordered, limit)]
+        return max(sum(quiet) / len(quiet), COLLAPSE)
 
 
 def filter_variance(white: Floats, weights: Floats) -> float:
@@ -60,6 +63,6 @@ def has_collapsed(second: Second, weights: Floats) -> bool:
     """Tell whether a second is far quieter than the PSD whose inverse is ``weights``."""
     if np.isnan(second.samples).any():
         return False
-    ratios = periodogram(second.samples, _WINDOW[::2])[: BINS // 2] * weights[::2]
-    ratios = ratios[weights[::2] > 0]
-    return bool(np.count_nonzero(ratios < COLLAPSE * np.log(2)) > len(ratios) // 2)
+    ratios = periodogram(second.samples, _SHORT_WINDOW)[: BINS // 2] * weights[::2]
+    used = np.count_nonzero(weights[::2] > 0)
+    return bool(used - np.count_nonzero(ratios >= COLLAPSE * np.log(2)) > used // 2)

@@ -7,9 +7,10 @@ import numpy as np
 from streamchisq.conditioning.prediction import ORDER
 from streamchisq.conditioning.resample import LAG
 from streamchisq.conditioning.ring import Ring
-from streamchisq.model.arrays import Floats
+from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.grid import BINS, FRAME_START, RATE
-from streamchisq.runtime.fftw import rfft
+from streamchisq.runtime.fftw import Plan, forward, transform
+from streamchisq.runtime.kernels import kernel
 from streamchisq.runtime.lanes import LANES, aligned_zeros
 
 SETTLE_BEFORE, SETTLE_AFTER = 0.01, 0.04
@@ -72,11 +73,9 @@ class History:
 
     def write_frames(self, numbers: range, overwhitened: Ring, end: int) -> None:
         """Transform some frames, with zeros from the sample ``end`` on."""
-        for number in numbers:
-            start = min(number * RATE // 2 + round(FRAME_START * RATE), end)
-            spectrum = rfft(overwhitened.read(start, min(start + 2 * RATE, end)), 2 * RATE)[:BINS]
-            frame = self.frames[number % len(self.frames)]
-            frame[0, :BINS], frame[1, :BINS] = spectrum.real, spectrum.imag
+        first = numbers.start * RATE // 2 + round(FRAME_START * RATE)
+        samples = overwhitened.read(first, end)
+        _transform_frames(forward(2 * RATE), samples, numbers.start, numbers.stop, self.frames)
 
     def add_holes(self, missing: list[tuple[int, int]]) -> None:
         """Note the newest samples that are missing, and forget the oldest."""
@@ -91,3 +90,20 @@ class History:
         """Return the start and end of each gap or gate in order, in seconds after ``second``."""
         samples = np.array(self.missing, dtype=np.int64).reshape(-1, 2) - second * RATE
         return samples / RATE + [-SETTLE_BEFORE, SETTLE_AFTER]
+
+
+@kernel
+def _transform_frames(plan: Plan, samples: Floats, first: int, stop: int, frames: Array) -> None:
+    """``samples`` start with the first frame, and are followed by zeros."""
+    series, spectrum = np.empty(2 * RATE), np.empty((RATE + 1, 2))
+    for number in range(first, stop):
+        own, frame = (
+            samples[(number - first) * RATE // 2 :][: 2 * RATE],
+            frames[number % len(frames)],
+        )
+        for n in range(len(own)):
+            series[n] = own[n]
+        series[len(own) :] = 0
+        transform(plan, series, spectrum)
+        for k in range(BINS):
+            frame[0, k], frame[1, k] = spectrum[k, 0], spectrum[k, 1]

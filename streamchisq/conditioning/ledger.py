@@ -54,15 +54,19 @@ class Ledger:
         self.reported = stop
         self.flags.forget(sample_to_ns(start, RATE))
         skipped = [(start, first, _NO_DATA)] if start < first else []
-        skipped += [(*run, state) for state in _REASONS for run in runs(states == state, first)]
-        report = Report(
-            self.ifo,
-            _span(start, stop),
-            searched=tuple(_span(*run) for run in runs(states >= _SEARCHED, first)),
-            skipped=tuple(self._explained(sorted(skipped))),
-            gates=tuple(_span(*run) for run in runs(states == _GATED, first)),
-            spectrum=self.spectrum if start < stop else None,
-        )
+        if start == first < stop and (states == _SEARCHED).all():  # as nearly always
+            span = _span(start, stop)
+            report = Report(self.ifo, span, searched=(span,), spectrum=self.spectrum)
+        else:
+            skipped += [(*run, each) for each in _REASONS for run in runs(states == each, first)]
+            report = Report(
+                self.ifo,
+                _span(start, stop),
+                searched=tuple(_span(*run) for run in runs(states >= _SEARCHED, first)),
+                skipped=tuple(self._explained(sorted(skipped))),
+                gates=tuple(_span(*run) for run in runs(states == _GATED, first)),
+                spectrum=self.spectrum if start < stop else None,
+            )
         if start < stop:
             self.spectrum = None
         for skip in report.skipped:

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamchisq.model.arrays import Floats, runs
 from streamchisq.model.grid import RATE
-from streamchisq.runtime.fftw import rfft
+from streamchisq.runtime.fftw import Plan, forward, transform
+from streamchisq.runtime.kernels import kernel
 
 SEGMENT = 4 * RATE
 FREQUENCIES = np.linspace(0, RATE / 2, SEGMENT // 2 + 1)
@@ -21,8 +22,21 @@ _TOLERATED = 0.01  # of the power in a tile
 
 def periodogram(samples: Floats, window: Floats) -> Floats:
     """Return the one-sided PSD of one windowed segment."""
-    spectrum = rfft(samples * window, len(window))
-    return (spectrum.real**2 + spectrum.imag**2) * (2 / RATE / (window @ window))
+    power = np.empty(len(window) // 2 + 1)
+    _periodogram(forward(len(window)), samples, window, power)
+    return power
+
+
+@kernel
+def _periodogram(plan: Plan, samples: Floats, window: Floats, power: Floats) -> None:
+    windowed, spectrum, norm = np.empty(len(window)), np.empty(2 * len(power)), 0.0
+    for n in range(len(window)):
+        windowed[n] = samples[n] * window[n]
+        norm += window[n] * window[n]
+    transform(plan, windowed, spectrum)
+    for k in range(len(power)):
+        real, imaginary = spectrum[2 * k], spectrum[2 * k + 1]
+        power[k] = (real * real + imaginary * imaginary) * (2 / RATE / norm)
 
 
 def leak_free_periodogram(segment: Floats, f_low: float) -> Floats:

@@ -7,12 +7,13 @@ the edge of a gap or a gate, and nothing in the hole can ring.
 """
 
 import numpy as np
+from numpy.fft import irfft, rfft
 
-from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BINS, FREQUENCIES, RATE
 from streamchisq.model.spectrum import Spectrum
-from streamchisq.runtime.fftw import irfft, rfft
+from streamchisq.runtime.fftw import Plan, forward, inverse, transform
 from streamchisq.runtime.kernels import kernel, step
 
 ORDER = 2 * RATE
@@ -55,17 +56,18 @@ class Predictor:
             _lattice(errors, np.cos(half_turns), np.sin(half_turns), *filters)
         self.gains /= np.sqrt(level * RATE / 2)
         taps *= self.gains[-1]
-        self.response = rfft(taps, FFT_SIZE)
-        inverse = np.abs(rfft(taps, 2 * BINS * _FINE)) ** 2 * (RATE / 2)
-        self.weights = np.where(_per_bin(usable) > 0.5, _per_bin(inverse), 0)
+        response = rfft(taps, 2 * BINS * _FINE)
+        self.response = response[:: 2 * BINS * _FINE // FFT_SIZE] / FFT_SIZE
+        self._reversed, self._plans = self.response.conj(), (forward(FFT_SIZE), inverse(FFT_SIZE))
+        weights = (response.real**2 + response.imag**2) * (RATE / 2)
+        self.weights = np.where(_per_bin(usable) > 0.5, _per_bin(weights), 0)
         self.weights[: int(np.searchsorted(FREQUENCIES, f_low - 0.25))] = 0
 
     def whiten(self, samples: Floats, known: int) -> Floats:
         """Whiten all but the first ``known`` samples, which are their unbroken past."""
+        white = np.empty(len(samples))
         if len(samples) > ORDER:
-            white = irfft(rfft(samples, FFT_SIZE) * self.response)[: len(samples)]
-        else:
-            white = np.empty(len(samples))
+            _convolve(*self._plans, samples, 0, self.response, white)
         if known < ORDER:
             _start_up(self.reflections, self.gains, samples[:ORDER], white, known, False)
         return white[known:]
@@ -76,13 +78,11 @@ class Predictor:
         Returns these white samples' part of the over-whitened strain, from ``known`` samples
         before the first of them.
         """
-        padded = np.concatenate([np.zeros(known), white])
-        result = np.zeros(len(padded))
-        if len(padded) > ORDER:
-            steady = np.concatenate([np.zeros(ORDER), padded[ORDER:]])
-            spectrum = rfft(steady, FFT_SIZE) * self.response.conj()
-            result = irfft(spectrum)[: len(padded)]
+        result = np.zeros(known + len(white))
+        if len(result) > ORDER:
+            _convolve(*self._plans, white[ORDER - known :], ORDER, self._reversed, result)
         if known < ORDER:
+            padded = np.concatenate([np.zeros(known), white])
             _start_up(self.reflections, self.gains, result[:ORDER], padded, known, True)
         return result
 
@@ -102,6 +102,23 @@ def _full_band(spectrum: Spectrum, frequencies: Floats, f_low: float) -> Floats:
     decades = np.minimum((frequencies[last:] - frequencies[last]) / _HZ_A_DECADE, _HIGH_DECADES)
     psd[last:] = np.maximum(psd[last:], psd[last] * 10**decades)
     return np.clip(psd, least, least * _DYNAMIC_RANGE)
+
+
+@kernel
+def _convolve(
+    there: Plan, back: Plan, samples: Floats, start: int, response: Complexes, out: Floats
+) -> None:
+    """Filter samples that follow ``start`` zeros."""
+    series, spectrum = np.zeros(FFT_SIZE), np.empty(len(response), np.complex128)
+    placed = series[start:]
+    for n in range(len(samples)):
+        placed[n] = samples[n]
+    transform(there, series, spectrum)
+    for k in range(len(spectrum)):
+        spectrum[k] *= response[k]
+    transform(back, spectrum, series)
+    for n in range(len(out)):
+        out[n] = series[n]
 
 
 @step

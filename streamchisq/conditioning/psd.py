@@ -1,6 +1,7 @@
 """A running Welch PSD that glitches and signals do not spoil."""
 
 from collections import deque
+from itertools import compress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from streamchisq.conditioning.trusted_band import has_band, trusted
 from streamchisq.model.arrays import Floats, runs
 from streamchisq.model.grid import RATE
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.runtime.kernels import kernel, step
 
 MOST_SEGMENTS = 64
 FEWEST_SEGMENTS = 3
@@ -51,11 +53,12 @@ class PsdTracker:
         """Return the PSD, which is zero where the strain was filtered, or None if it is early."""
         if len(self.periodograms) < FEWEST_SEGMENTS:
             return None
-        power = np.array(self.periodograms)
         bucket = slice(*np.searchsorted(FREQUENCIES, [60, min(250, 0.8 * f_high)]))
-        levels = np.median(power[:, bucket], axis=1)
-        power = power[levels <= 10 * np.sort(levels)[FEWEST_SEGMENTS - 1]]
-        if not power.any(axis=0).all():
+        ordered = np.sort([each[bucket] for each in self.periodograms])
+        levels = ordered[:, ordered.shape[1] // 2] + ordered[:, (ordered.shape[1] - 1) // 2]
+        quiet = levels <= 10 * np.sort(levels)[FEWEST_SEGMENTS - 1]
+        power = np.array(list(compress(self.periodograms, quiet)))
+        if not (power[0].all() or power.any(axis=0).all()):
             return None
         mean = _robust_mean(power)
         keep = trusted(mean, len(power), f_high)
@@ -74,15 +77,40 @@ def _robust_mean(power: Floats) -> Floats:
     middle = count // 2
     expected = np.sum(1 / (count - np.arange(middle + 1)))  # that rank of `count` exponentials
     median = np.sort(power, axis=0)[middle] / expected
-    ratio = (power / _smoothed(median, count / 2))[:, 1:]
-    keep = np.ones(power.shape, bool)
-    for width, limit in _OUTLIERS:
-        halves = ratio.reshape(count, -1, width // 2) @ np.full(width // 2, 1 / width)
-        loud = np.pad(halves[:, 1:] + halves[:, :-1] > limit, ((0, 0), (1, 1)))
-        keep[:, 1:] &= ~np.repeat(loud[:, 1:] | loud[:, :-1], width // 2, axis=1)
-        ratio = np.minimum(ratio, 2 * limit)  # or a loud narrow tile would take wide ones with it
-    kept = keep.sum(axis=0)
-    return np.where(4 * kept > count, (power * keep).sum(axis=0) / np.maximum(kept, 1), median)
+    sums, kept = np.zeros((2, power.shape[1]))
+    _add_quiet_tiles(power, 1 / _smoothed(median, count / 2), sums, kept)
+    return np.where(4 * kept > count, sums / np.maximum(kept, 1), median)
+
+
+@kernel
+def _add_quiet_tiles(power: Floats, weights: Floats, sums: Floats, kept: Floats) -> None:
+    """Add up each bin over the segments in which it lies in no loud tile, and count them.
+
+    Tiles overlap by half, and start from the second bin.
+    """
+    ratios, keep = np.empty(len(sums)), np.empty(len(sums))
+    for segment in power:
+        for k in range(len(sums)):
+            ratios[k], keep[k] = segment[k] * weights[k], 1.0
+        _drop_loud(ratios[1:], keep[1:], *_OUTLIERS[0])
+        _drop_loud(ratios[1:], keep[1:], *_OUTLIERS[1])
+        _drop_loud(ratios[1:], keep[1:], *_OUTLIERS[2])
+        for k in range(len(sums)):
+            sums[k] += segment[k] * keep[k]
+            kept[k] += keep[k]
+
+
+@step
+def _drop_loud(ratios: Floats, keep: Floats, width: int, limit: float) -> None:
+    half, before = width // 2, -np.inf
+    for start in range(0, len(ratios), half):
+        own, part = 0.0, ratios[start:]
+        for k in range(half):
+            own += part[k]
+            part[k] = min(part[k], 2 * limit)  # or a loud narrow tile would take wide ones with it
+        if before + own > limit * width:
+            keep[start - half : start + half] = 0
+        before = own
 
 
 def _smoothed(psd: Floats, averages: float) -> Floats:

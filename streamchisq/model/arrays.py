@@ -1,5 +1,6 @@
 """Names for the array types in signatures, and what NumPy lacks for records and masks."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,7 +25,12 @@ def join(parts: Sequence[Array]) -> Array:
 
 def opaque(records: Array) -> Array:
     """Hide the fields: NumPy copies whole records many times faster than field by field."""
-    return records.view((np.void, records.itemsize))
+    return records.view(_void(records.itemsize))
+
+
+@functools.cache
+def _void(size: int) -> np.dtype:
+    return np.dtype((np.void, size))
 
 
 def runs(mask: Array, offset: int = 0) -> list[tuple[int, int]]:

@@ -54,19 +54,13 @@ def emit_pointer(context: Any, builder: Any, array_type: Any, array: Any, index:
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
-def _emit_load(builder: Any, pointer: Any, dtype: Any, offset: int = 0) -> Any:
+def _emit_load(builder: Any, pointer: Any, dtype: Any) -> Any:
     """Emit a load of 16 floats or signed integers, as floats."""
     is_float = isinstance(dtype, types.Float)
     vector = _VECTOR if is_float else ir.VectorType(ir.IntType(dtype.bitwidth), LANES)
-    address = builder.bitcast(builder.gep(pointer, [_INT32(offset)]), vector.as_pointer())
+    address = builder.bitcast(pointer, vector.as_pointer())
     value = builder.load(address, align=1)
     return value if is_float else builder.sitofp(value, _VECTOR)
-
-
-def _emit_store(builder: Any, pointer: Any, value: Any, offset: int = 0) -> None:
-    """Emit a store of 16 floats."""
-    address = builder.bitcast(builder.gep(pointer, [_INT32(offset)]), _VECTOR.as_pointer())
-    builder.store(value, address, align=1)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
@@ -105,36 +99,10 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write 16 elements of a float32 array."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        _emit_store(builder, emit_pointer(context, builder, array, *args[:2]), args[2])
+        pointer = emit_pointer(context, builder, array, *args[:2])
+        builder.store(args[2], builder.bitcast(pointer, _VECTOR.as_pointer()), align=1)
 
     return types.none(array, types.intp, lanes), emit
-
-
-@intrinsic
-def load_pairs(_: Any, array: Any, index: Any) -> Any:
-    """Read 32 floats as the real and the imaginary parts of 16 interleaved complex numbers."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = emit_pointer(context, builder, array, *args)
-        halves = [_emit_load(builder, pointer, array.dtype, at) for at in (0, LANES)]
-        parts = [_shuffle(builder, halves[0], halves[1], range(i, 2 * LANES, 2)) for i in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    return types.UniTuple(lanes, 2)(array, types.intp), emit
-
-
-@intrinsic
-def store_pairs(_: Any, array: Any, index: Any, real: Any, imaginary: Any) -> Any:
-    """Write 16 complex numbers as 32 interleaved floats."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        pointer = emit_pointer(context, builder, array, *args[:2])
-        order = [lane + part for lane in range(LANES) for part in (0, LANES)]
-        for at in (0, LANES):
-            half = _shuffle(builder, args[2], args[3], order[at : at + LANES])
-            _emit_store(builder, pointer, half, at)
-
-    return types.none(array, types.intp, lanes, lanes), emit
 
 
 @intrinsic

@@ -23,6 +23,7 @@ from streamchisq.engine.workspace import new_workspace
 from streamchisq.model.report import TRIGGER
 from streamchisq.runtime.emitting import ONE
 from streamchisq.stats.discriminator import chisq
+from streamchisq.stats.ranking import reweighted_snr
 from streamchisq.templates.cache import prepared
 from streamchisq.templates.layout import FULL_SCALE, TILT
 from streamchisq.templates.rows import binned
@@ -138,3 +139,5 @@ def test_the_veto_is_the_inverse_noncentral_chisq_with_the_general_bound():
     triggers["chisq"] = limit * rng.choice([0.5, 0.9999, 1.0001, 2], 3000)
     Veto(Settings()).judge(triggers)
     assert (triggers["vetoed"] == (triggers["chisq"] > limit)).all()
+    expected = reweighted_snr(triggers["snr"], triggers["chisq"], triggers["chisq_dof"])
+    assert triggers["newsnr"] == pytest.approx(expected, rel=1e-6)

@@ -26,8 +26,8 @@ SMALL_KERNELS = """
 import numpy as np
 from streamchisq.conditioning.resample import Resampler
 from streamchisq.model.strain import StrainBlock
-from streamchisq.runtime.fftw import plans
-assert all(plan.plan for plan in plans())
+from streamchisq.runtime.fftw import forward
+assert forward(4096).plan
 print(round(next(Resampler().push(StrainBlock("H1", 0, 4096, np.ones(4096)))).samples[-1], 3))
 """
 
