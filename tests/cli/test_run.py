@@ -27,7 +27,8 @@ def test_the_feed_the_listing_and_the_summary_agree(strain, capfd):
     assert command("triggers", "out", "--format", "csv") == 0
     listed = list(csv.DictReader(capfd.readouterr().out.splitlines()))
     lines = [json.loads(line, parse_float=str, parse_int=str) for line in feed.splitlines()]
-    assert lines == listed
+    assert lines == [row | {"f_final": None} for row in listed]
+    assert {row["f_final"] for row in listed} == {""}
     loudest = max(listed, key=lambda row: float(row["snr"]))
     assert float(loudest["end_time"]) == pytest.approx(GPS + 50, abs=0.002)
     assert (loudest["template_id"], loudest["chisq_dof"], loudest["vetoed"]) == ("0", "30", "0")
