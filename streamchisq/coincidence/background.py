@@ -9,6 +9,7 @@ import numpy as np
 from streamchisq.coincidence.grid import STEP
 from streamchisq.coincidence.sums import LEAST_RANKING, log_odds_of
 from streamchisq.model.arrays import Array, Floats
+from streamchisq.runtime.kernels import kernel
 
 BINS = 4096
 BINS_PER_E = 1000
@@ -43,17 +44,17 @@ class Background:
 
     def plus(self, rankings: Floats, cells: int, sign: int = 1) -> "Background":
         """Count the events of some more time, or with a ``sign`` of −1 take some out."""
-        counts = self.counts + sign * np.bincount(_bins(rankings), minlength=BINS)
+        counts = _plus(self.counts, rankings, sign) if len(rankings) else self.counts
         return Background(counts, self.cells + sign * cells)
 
     def louder(self, ranking: float) -> int:
         """Count the events at least as loud, and the slightly quieter ones in the same bin."""
-        return int(self.counts[_bins(np.array(ranking)) :].sum())
+        return int(self.counts[_bin(float(ranking)) :].sum())
 
     def least_kept(self) -> float:
         """Return the ranking from which events are worth keeping whole."""
         most = min(KEPT_EVENTS, KEPT_RATE * self.cells / STEP + 10)
-        return _edge(BINS - int(self.counts[::-1].cumsum().searchsorted(most, "right")))
+        return _edge(_first_of_loudest(self.counts, float(most)))
 
     def slid_rate(self, ranking: float) -> Rate | None:
         """Return the rate that time slides show, if there are any."""
@@ -77,8 +78,26 @@ class Background:
         return Rate(far, False, louder == 0, far)
 
 
-def _bins(rankings: Floats) -> Array:
-    return np.clip(np.log(rankings / LEAST_RANKING) * BINS_PER_E, 0, BINS - 1).astype(np.int64)
+@kernel
+def _bin(ranking: float) -> int:
+    return int(min(max(math.log(ranking / LEAST_RANKING) * BINS_PER_E, 0), BINS - 1))
+
+
+@kernel
+def _plus(counts: Array, rankings: Floats, sign: int) -> Array:
+    counts = counts.copy()
+    for ranking in rankings:
+        counts[_bin(ranking)] += sign
+    return counts
+
+
+@kernel
+def _first_of_loudest(counts: Array, most: float) -> int:
+    """Return the lowest bin from which there are at most so many events."""
+    first, louder = BINS, 0
+    while first and (louder := louder + counts[first - 1]) <= most:
+        first -= 1
+    return first
 
 
 def _edge(number: int) -> float:

@@ -21,7 +21,7 @@ from streamchisq.coincidence.grid import (
 )
 from streamchisq.coincidence.inbox import Inbox, Second
 from streamchisq.coincidence.ranking.agreement import Timing, whole_timing
-from streamchisq.coincidence.ranking.noise import LEAST_SCORE, Clusters, NoiseModel
+from streamchisq.coincidence.ranking.noise import Clusters, NoiseModel
 from streamchisq.coincidence.ranking.prior import Prior
 from streamchisq.coincidence.ranking.single import log_reach
 from streamchisq.coincidence.recent import Recent
@@ -30,7 +30,7 @@ from streamchisq.coincidence.slides import Event, Slider, Slides, detectors_in
 from streamchisq.coincidence.state import State, rate_of
 from streamchisq.coincidence.subthreshold import Series
 from streamchisq.coincidence.sums import log_odds_of
-from streamchisq.model.arrays import Array, Floats, take
+from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.candidate import Candidate, Finding
 from streamchisq.model.clock import NS
@@ -118,7 +118,7 @@ class Finder:
 
     def _next_second(self) -> float:
         """Pass over a gap, once the last strain before it is out of view."""
-        if self._recent.observing[-VIEW:].any():
+        if np.count_nonzero(self._recent.observing[-VIEW:]):
             return self.inbox.second
         return self.inbox.next_searched()
 
@@ -135,7 +135,8 @@ class Finder:
         is_new = state.decided <= first < stop
         if is_new:
             self._learn(second, contents)
-        self._penalise(first)
+        for model, transients in zip(self._models, self._recent.transients, strict=True):
+            model.penalise(transients, None if state.borrowed else first)
         events, slides = self._slider.step(state.log_volume, [s.cell for s in state.signals])
         judged = [self._judge(event, slides) for event in events if self._is_new(event)]
         for each in self._unfiled if is_new else ():
@@ -149,7 +150,7 @@ class Finder:
         for ifo, triggers in zip(self.ifos, contents.triggers, strict=True):
             if len(triggers) and ifo not in state.log_volumes:
                 state.note_volume(ifo, 3 * float(np.median(log_reach(triggers, self.prior))))
-        for network, cells in Counter(contents.observing.tolist()).items():
+        for network, cells in Counter(contents.observing).items():
             state.exposure += (
                 state.volume_share(self._names(network)) * cells / STEP if network else 0
             )
@@ -161,18 +162,7 @@ class Finder:
             if slides.network.bit_count() == 1:
                 kept, cells = self._counted(slides)
                 model = self._models[slides.network.bit_length() - 1]
-                model.count(take(slides.transients, kept), cells)
-
-    def _penalise(self, counted_until: int) -> None:
-        for model, transients in zip(self._models, self._recent.transients, strict=True):
-            transients["activity"], transients["penalty"] = 1, 0
-            places = np.flatnonzero(transients["score"] >= LEAST_SCORE)
-            if len(places):
-                loud, own = take(transients, places), not self.state.borrowed
-                if own:
-                    loud["activity"] = transients["activity"][places] = model.activity(loud["cell"])
-                counted = (loud["cell"] < counted_until) & own
-                transients["penalty"][places] = model.penalties(loud, counted)
+                model.count(slides.transients[kept], cells)
 
     def _is_new(self, event: Event) -> bool:
         echo = any(signal.echoes_as(event) for signal in self.state.signals)

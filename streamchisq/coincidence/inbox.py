@@ -18,7 +18,7 @@ class Second(NamedTuple):
 
     triggers: list[Array]
     """Each detector's that passed the veto."""
-    observing: Array
+    observing: list[int]
     """For each cell, a bit for each detector that searched any of it."""
 
 
@@ -68,23 +68,31 @@ class Inbox:
         """Return a second, and drop all that comes before its end."""
         start, end = second * NS, (second + 1) * NS
         self.second = second + 1
-        triggers, observing = [], np.zeros(STEP, np.int64)
+        triggers, observing = [], [0] * STEP
         for number, queue in enumerate(self._waiting.values()):
             parts = []
-            for report in queue:
-                if report.searched[0].start_ns >= end:
+            for searched, own in queue:
+                if searched[0].start_ns >= end:
                     break
-                times = report.triggers["end_time_ns"]
-                parts.append(report.triggers[slice(*times.searchsorted([start, end]))])
-                for span in report.searched:
-                    first, stop = (max(time - start, 0) for time in span)
-                    observing[first // CELL_NS : -(-stop // CELL_NS)] |= 1 << number
+                if start <= searched[0].start_ns and searched[-1].end_ns <= end:
+                    parts.append(own)
+                else:
+                    parts.append(own[slice(*own["end_time_ns"].searchsorted([start, end]))])
+                for first, stop in searched:
+                    cells = (
+                        max(first - start, 0) // CELL_NS,
+                        min(-((start - stop) // CELL_NS), STEP),
+                    )
+                    for cell in range(*cells):
+                        observing[cell] |= 1 << number
             while queue and queue[0].searched[-1].end_ns <= end:
                 queue.popleft()
-            triggers.append(self._best(joined(parts)))
+            triggers.append(self._best(parts[0] if len(parts) == 1 else joined(parts)))
         return Second(triggers, observing)
 
     def _best(self, triggers: Array) -> Array:
+        if len(triggers) <= self.most and not np.count_nonzero(triggers["vetoed"]):
+            return triggers
         kept = np.flatnonzero(triggers["vetoed"] == 0)
         if len(kept) > self.most:
             loudness = triggers["newsnr"][kept]

@@ -1,15 +1,15 @@
 """The last `MEMORY` seconds of every detector, with each template's triggers chained."""
 
+import math
 from collections import deque
-from collections.abc import Sequence
 
 import numpy as np
 
 from streamchisq.coincidence.grid import CELL_NS, MEMORY, STEP
 from streamchisq.coincidence.inbox import Second
 from streamchisq.coincidence.ranking.prior import Prior
-from streamchisq.coincidence.ranking.single import log_odds, log_reach
-from streamchisq.coincidence.transients import CELL, EMPTY_CELL, describe, log_sum
+from streamchisq.coincidence.ranking.single import log_odds_of_one, log_reach_of_one, log_sum
+from streamchisq.coincidence.transients import CELL, EMPTY_CELL, describe
 from streamchisq.model.arrays import Array, opaque
 from streamchisq.model.candidate import TRANSIENT
 from streamchisq.model.report import TRIGGER
@@ -30,6 +30,7 @@ LINK = np.dtype(
 """All that a coincidence needs of a trigger, so that a step along a chain reads one place."""
 _FAR_BACK = 2**31 - 1
 _CELLS = MEMORY * STEP
+_EMPTY = EMPTY_CELL.reshape(1)
 
 
 class Recent:
@@ -98,28 +99,15 @@ class Recent:
         passed = min(second - self.second, MEMORY)
         self.second, kept = second, _CELLS - passed * STEP
         self._starts.extend([self._stop] * passed)
-        for array in self.observing, opaque(self.cells), opaque(self.transients):
-            array[..., :kept] = array[..., _CELLS - kept :]
-        self.observing[kept:], opaque(self.cells)[:, kept:] = 0, opaque(EMPTY_CELL)
-        self.observing[-STEP:] = contents.observing
-        self._enter(contents.triggers)
-        for cells, transients in zip(self.cells, self.transients, strict=True):
-            describe(cells, max(kept - STEP, 0), transients)
-        self.transients["cell"][:, kept:] = np.arange(kept, _CELLS) + self.first_cell
-
-    def _enter(self, parts: Sequence[Array]) -> None:
-        self._make_room(sum(map(len, parts)))
-        for detector, triggers in enumerate(parts):
-            if not len(triggers):
-                continue
-            place = slice(self._stop - self._base, self._stop - self._base + len(triggers))
-            opaque(self._triggers)[place] = opaque(triggers)
-            links = self._links[place]
-            links["detector"], links["odds"] = detector, log_odds(triggers, self.prior)
-            links["reach"] = log_reach(triggers, self.prior)
-            links["log_snr"] = np.log(triggers["snr"])
-            own = self.latest[detector], self.cells[detector]
-            _chain(triggers, self._stop, self.first_cell, self.prior.region, links, *own)
+        for array in self.observing, self.cells, self.transients:  # a row's end is filled anew
+            flat, moved = array.reshape(-1).view(np.uint8), passed * STEP * array.itemsize
+            flat[: len(flat) - moved] = flat[moved:]
+        self.observing[kept:], self.observing[-STEP:] = 0, contents.observing
+        self._make_room(sum(map(len, contents.triggers)))
+        arrays = self._triggers, self._links, self.latest, self.cells, self.transients
+        for detector, triggers in enumerate(contents.triggers):
+            places = self._stop, self._stop - self._base, self.first_cell, kept
+            _enter(triggers, detector, places, self.prior, *arrays)
             self._stop += len(triggers)
 
     def _make_room(self, count: int) -> None:
@@ -134,23 +122,37 @@ class Recent:
 
 
 @kernel
-def _chain(
+def _enter(
+    new: Array,
+    detector: int,
+    places: tuple[int, int, int, int],
+    prior: Prior,
     triggers: Array,
-    serial: int,
-    first_cell: int,
-    regions: Array,
     links: Array,
     latest: Array,
     cells: Array,
+    transients: Array,
 ) -> None:
-    """Link each trigger to its template's last, and add its odds to its cell."""
-    for i in range(len(triggers)):
-        template, odds = triggers[i].template_id, links[i].odds
-        links[i].back = min(serial + i - latest[template], _FAR_BACK)
-        latest[template] = serial + i
-        links[i].end_time_ns, links[i].phase = triggers[i].end_time_ns, triggers[i].coa_phase
-        cell = cells[triggers[i].end_time_ns // CELL_NS - first_cell]
-        cell.total = log_sum(cell.total, odds)
-        if odds > cell.best:
-            cell.best, cell.serial = odds, serial + i
-            cell.region, cell.flagged = regions[template], triggers[i].bad_quality
+    """Link each of a detector's triggers to its template's last, and add its odds to its cell.
+
+    ``places`` are the first one's serial number and its place in the buffers, the number of the
+    oldest cell, and how many cells are not new.
+    """
+    serial, place, first_cell, kept = places
+    for c in range(kept, _CELLS):
+        cells[detector, c], transients[detector, c].cell = _EMPTY[0], first_cell + c
+    for i in range(len(new)):
+        trigger, link, template = new[i], links[place + i], new[i].template_id
+        triggers[place + i], link.detector = trigger, detector
+        link.odds = log_odds_of_one(trigger, prior.log_share, prior.moments.bandwidth)
+        link.reach = log_reach_of_one(trigger, prior.moments.sigmasq)
+        link.end_time_ns, link.phase = trigger.end_time_ns, trigger.coa_phase
+        link.log_snr = math.log(trigger.snr)
+        link.back = min(serial + i - latest[detector, template], _FAR_BACK)
+        latest[detector, template] = serial + i
+        cell = cells[detector, trigger.end_time_ns // CELL_NS - first_cell]
+        cell.total = log_sum(cell.total, link.odds)
+        if link.odds > cell.best:
+            cell.best, cell.serial = link.odds, serial + i
+            cell.region, cell.flagged = prior.region[template], trigger.bad_quality
+    describe(cells[detector], max(kept - STEP, 0), transients[detector])

@@ -1,22 +1,22 @@
 """One step's events: the foreground's, and those of the time slides, clustered by one rule."""
 
+import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from streamchisq.coincidence.events import add_lone_clusters, lone_events, slid_events
 from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH, STEP, VIEW, first_decided
 from streamchisq.coincidence.kernel import Chains, Terms, add_coincidences
 from streamchisq.coincidence.ranking.agreement import Timing, agreement
 from streamchisq.coincidence.ranking.single import log_signals
 from streamchisq.coincidence.recent import Recent
-from streamchisq.coincidence.subthreshold import LOUD_SCORE, Followed, Series
-from streamchisq.coincidence.sums import Sums, add_cluster, find_events, new_sums, ranking_of
-from streamchisq.coincidence.transients import NOTHING
+from streamchisq.coincidence.subthreshold import Followed, Series, loud_clusters
+from streamchisq.coincidence.sums import Sums, add_cluster, find_events, new_sums
 from streamchisq.model.arrays import Array, Floats, take
-
-_NO_SERIES = np.ones((32, 1, 1), np.float32)
 
 
 class Event(NamedTuple):
@@ -49,7 +49,7 @@ class Slides(NamedTuple):
 
         ``usable`` ends with the step's decided cells, and reaches back over the longest delay.
         """
-        if usable.all():
+        if np.count_nonzero(usable) == len(usable):
             return np.ones(len(self.slides), bool), self.delays.shape[1] * STEP
         live = sliding_window_view(usable, STEP)[len(usable) - STEP - self.delays].all(axis=0)
         return live[self.slides, self.cells], int(np.count_nonzero(live))
@@ -84,47 +84,33 @@ class Slider:
 
         ``log_volume_of`` is `State.log_volume`. No background will count the ``signals``.
         """
-        start = first_decided(self.recent.second) - REACH
-        masks = self.recent.masks(start, VIEW)
-        network = int(np.bitwise_or.reduce(masks))
-        order = np.array(detectors_in(network), np.int64)
-        names = {number: self.ifos[number] for number in order.tolist()}
-        log_volume = log_volume_of(list(names.values()))
-        alone = {n: self._alone(n, start, log_volume_of([ifo])) for n, ifo in names.items()}
-        backgrounds = [each for each, _ in alone.values()] if self.longest else []
+        recent, start = self.recent, first_decided(self.recent.second) - REACH
+        masks = recent.masks(start, VIEW).tolist()
+        network = functools.reduce(operator.or_, masks)
+        numbers = detectors_in(network)
+        order, backgrounds = np.array(numbers, np.int64), []
+        log_volume = log_volume_of([self.ifos[number] for number in numbers])
+        arrays = recent.triggers, recent.links, recent.latest
+        chains = Chains(*arrays, recent.oldest, recent.transients, recent.first_cell)
+        for number in numbers if self.longest else ():
+            own = lone_events(
+                chains, recent.cells, number, start, log_volume_of([self.ifos[number]])
+            )
+            backgrounds.append(Slides(recent.second, 1 << number, _delays(1, 1, 0), *own))
         if len(order) > 1:
             followed = self._follow(start, signals)
-            sums = self._coincide(order, start, log_volume, followed)
+            sums = self._coincide(chains, order, start, log_volume, followed)
         else:
             sums = new_sums(start, log_volume, 1, 1, len(order))
         if len(order) > 1 and self.longest:
-            mirrored = self._coincide(order[::-1].copy(), start, log_volume, followed)
-            backgrounds.append(self._background(network, order, sums, mirrored))
-        for place, (number, (_, peaks)) in enumerate(alone.items()):
-            for cell, trigger, odds in zip(*peaks, strict=True):
-                if masks[cell - start] == 1 << number:
-                    one = np.array([trigger]), np.array([odds]), _NO_SERIES
-                    add_cluster(_foreground(sums), order, place, cell, *one)
-        _, cells, odds = _events(_foreground(sums))
-        return [self._event(sums, *each) for each in zip(cells, odds, strict=True)], backgrounds
-
-    def _alone(
-        self, detector: int, start: int, log_volume: float
-    ) -> tuple[Slides, tuple[Array, Array, Floats]]:
-        """Return a detector's decided clusters as its own background, and all that are in view."""
-        recent, place = self.recent, start - self.recent.first_cell
-        peaks = np.flatnonzero(recent.cells["is_peak"][detector, place:])
-        triggers = recent.cells["serial"][detector, place + peaks] - recent.oldest
-        transients = take(recent.transients[detector], place + peaks)
-        odds = transients["score"].astype(float) - transients["penalty"]
-        odds += 3 * recent.links["reach"][triggers]
-        own = np.flatnonzero((peaks >= REACH) & (peaks < REACH + STEP))
-        rankings, still = ranking_of(odds[own] - log_volume), np.zeros((1, 1), np.int64)
-        decided = take(transients, own)[:, None]
-        slides = Slides(
-            recent.second, 1 << detector, still, 0 * own, peaks[own] - REACH, rankings, decided
-        )
-        return slides, (start + peaks, triggers, odds)
+            mirrored = self._coincide(chains, order[::-1].copy(), start, log_volume, followed)
+            delays = _delays(len(order), len(sums.used) - 1, sums.spacing)
+            slid = slid_events(chains, order, delays, sums, mirrored)
+            backgrounds.append(Slides(recent.second, network, delays, *slid))
+        if any(mask.bit_count() == 1 for mask in set(masks)):
+            add_lone_clusters(chains, recent.cells, recent.observing, order, sums)
+        events = find_events(sums, 0, 1) if sums.used[0] else []
+        return [self._event(sums, cell, ranking) for _, cell, ranking in events], backgrounds
 
     def _follow(self, start: int, signals: Sequence[int]) -> list[Followed]:
         """Bring up to date the loud clusters that any slide can bring into view."""
@@ -132,30 +118,26 @@ class Slider:
             return []
         recent, known = self.recent, self._followed
         place = start - self.longest - recent.first_cell
-        cells, self._followed = recent.cells[:, place:], {}
-        odds = cells["score"] - recent.transients["penalty"][:, place:]
-        loud = (cells["score"] >= LOUD_SCORE) & (odds >= LOUD_SCORE - 1) & (cells["is_peak"] > 0)
-        for detector, at in np.argwhere(loud).tolist():
-            key = detector, start - self.longest + at
+        self._followed = {}
+        for detector, at, score in loud_clusters(recent.cells, recent.transients, place):
+            key = detector, recent.first_cell + at
             if key[1] < start and any(abs(key[1] - cell) < AHEAD for cell in signals):
                 continue
             cluster = known.get(key)
-            if cluster is None or cluster.score != cells["score"][detector, at]:
+            if cluster is None or cluster.score != score:
                 cluster = Followed(recent, *key, self.longest)
             cluster.catch_up(self.ifos, self.series, self._threshold, recent.second)
             self._followed[key] = cluster
         return list(self._followed.values())
 
     def _coincide(
-        self, order: Array, start: int, log_volume: float, followed: list[Followed]
+        self, chains: Chains, order: Array, start: int, log_volume: float, followed: list[Followed]
     ) -> Sums:
         recent, places = self.recent, np.full(len(self.ifos), -1)
         places[order] = np.arange(len(order))
         spacing = self.terms.agreement.spacing
         slides = self.longest // (spacing * (len(order) - 1)) + 1
         sums = new_sums(start, log_volume, spacing, slides, len(order))
-        arrays = recent.triggers, recent.links, recent.latest
-        chains = Chains(*arrays, recent.oldest, recent.transients, recent.first_cell)
         first = recent.since(start // STEP) if len(order) == 2 or not self.longest else 0
         add_coincidences(chains, first, order, places, self.terms, sums)
         for each in followed:
@@ -166,46 +148,16 @@ class Slider:
                 add_cluster(sums, order, *own, odds, each.factors)
         return sums
 
-    def _background(self, network: int, order: Array, sums: Sums, mirrored: Sums) -> Slides:
-        count, parts = len(sums.total) - 1, []
-        forward = np.outer(np.arange(len(order)), np.arange(1, count + 1) * sums.spacing)
-        delays = np.hstack([forward, forward[::-1]])
-        for turn, each in (1, sums), (-1, mirrored):
-            slides, cells, odds = _events(each, first=1)
-            members = each.members[slides + 1, cells, ::turn]
-            parts.append((slides + count * (turn < 0), cells, odds, members))
-        slides, cells, odds, members = map(np.concatenate, zip(*parts, strict=True))
-        times = (sums.start + cells - delays[:, slides]).T
-        transients = self._transients(order, members)
-        transients["cell"], transients["score"][members < 0] = times, NOTHING
-        transients["penalty"][members < 0] = 0
-        return Slides(
-            self.recent.second, network, delays, slides, cells - REACH, ranking_of(odds), transients
-        )
-
-    def _transients(self, detectors: Array, triggers: Array) -> Array:
-        recent = self.recent
-        if not triggers.size:
-            return np.zeros(triggers.shape, recent.transients.dtype)
-        cells = recent.triggers["end_time_ns"][triggers] // CELL_NS - recent.first_cell
-        return take(recent.transients, detectors * recent.transients.shape[1] + cells)
-
-    def _event(self, sums: Sums, cell: int, log_odds: Floats) -> Event:
-        found = sums.members[0, cell][sums.members[0, cell] >= 0]
-        detectors = self.recent.links["detector"][found]
-        details = take(self.recent.triggers, found), self._transients(detectors, found)
-        ranking = float(ranking_of(log_odds))
-        return Event(sums.start + int(cell), ranking, detectors.tolist(), *details)
+    def _event(self, sums: Sums, cell: int, ranking: float) -> Event:
+        recent, found = self.recent, sums.members[0, cell][sums.members[0, cell] >= 0]
+        detectors, triggers = recent.links["detector"][found], take(recent.triggers, found)
+        cells = triggers["end_time_ns"] // CELL_NS - recent.first_cell
+        transients = take(recent.transients, detectors * recent.transients.shape[1] + cells)
+        return Event(sums.start + cell, ranking, detectors.tolist(), triggers, transients)
 
 
-def _foreground(sums: Sums) -> Sums:
-    return sums._replace(total=sums.total[:1], best=sums.best[:1])
-
-
-def _events(sums: Sums, first: int = 0) -> tuple[Array, Array, Floats]:
-    """Return the slide, counted from ``first``, the cell and ln of the odds of each event."""
-    sums = sums._replace(total=sums.total[first:], best=sums.best[first:])
-    room = len(sums.total) * 2
-    slides, cells, odds = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
-    count = find_events(sums, slides, cells, odds)
-    return slides[:count], cells[:count], odds[:count]
+@functools.cache
+def _delays(detectors: int, slides: int, spacing: int) -> Array:
+    """Return `Slides.delays`, for one order of the detectors and then for its mirror image."""
+    forward = np.outer(np.arange(detectors), np.arange(1, slides + 1) * spacing)
+    return np.hstack([forward, forward[::-1]]) if detectors > 1 else forward

@@ -81,7 +81,7 @@ def rate_of(
     if lone is None:
         return background.slid_rate(ranking)
     (own,) = transients
-    activity = float(own["activity"] * lone.quality(own["flagged"]))
+    activity = float(own["activity"] * lone.quality()[own["flagged"]])
     odds = float(own["score"]) - float(own["penalty"])
     clusters = lone.clusters
     if itself:

@@ -102,6 +102,20 @@ class Followed:
         average(*found, turns, table, threshold, places, self.factors[other])
 
 
+@kernel
+def loud_clusters(cells: Array, transients: Array, first: int) -> list[tuple[int, int, float]]:
+    """List the detector, the place and the score of each to follow, from a place in `Recent` on."""
+    found = []
+    for detector in range(len(cells)):
+        for at in range(first, cells.shape[1]):
+            score = cells[detector, at].score
+            loud = score >= LOUD_SCORE and cells[detector, at].is_peak
+            if loud and score - transients[detector, at].penalty >= LOUD_SCORE - 1:
+                found.append((detector, at, score))
+    return found
+
+
+@functools.cache
 def half_width(first: str, other: str) -> int:
     """Return how many samples on each side of one detector's trigger can hold the other's."""
     return math.ceil(views(first, other).crossing * SAMPLES) + _SLACK

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numba.extending import register_jitable
 
 from streamchisq.coincidence.grid import REACH, STEP, VIEW
 from streamchisq.model.arrays import Array, Floats
@@ -17,7 +18,8 @@ LEAST_RANKING = 4.0
 _LEAST_ODDS = math.exp((LEAST_RANKING**2 - _OFFSET) / 2)
 
 
-def ranking_of(log_odds: Floats) -> Floats:
+@register_jitable
+def ranking_of(log_odds: Values) -> Values:
     """Put odds on the scale of a faint signal's network SNR."""
     return np.sqrt(np.maximum(2 * log_odds + _OFFSET, 1))
 
@@ -36,6 +38,8 @@ class Sums(NamedTuple):
     """Taken from every term, so that the odds are for the run's reference sensitivity."""
     spacing: int
     """The cells between slides."""
+    used: Array
+    """``[slide]``: whether it has a term. The next three arrays hold nothing until it has."""
     total: Array
     """``[slide, cell]``"""
     best: Array
@@ -48,15 +52,20 @@ class Sums(NamedTuple):
 
 def new_sums(start: int, log_volume: float, spacing: int, slides: int, places: int) -> Sums:
     """Make empty sums."""
-    total, best = np.zeros((2, slides, VIEW))
+    total, best = np.empty((slides, VIEW)), np.empty((slides, VIEW))
     members = np.empty((slides, VIEW, places), np.int32)
-    return Sums(start, log_volume, spacing, total, best, members, np.empty(places, np.int64))
+    used, group = np.zeros(slides, bool), np.empty(places, np.int64)
+    return Sums(start, log_volume, spacing, used, total, best, members, group)
 
 
 @step
 def add_term(sums: Sums, slide: int, cell: int, log_odds: float) -> None:
     """Add the odds of ``sums.group``."""
     odds = math.exp(min(log_odds - sums.log_volume, 600.0))
+    if not sums.used[slide]:
+        sums.used[slide] = True
+        for each in range(VIEW):
+            sums.total[slide, each] = sums.best[slide, each] = 0
     sums.total[slide, cell] += odds
     if odds > sums.best[slide, cell]:
         sums.best[slide, cell] = odds
@@ -88,14 +97,15 @@ def add_cluster(
 
 
 @kernel
-def find_events(sums: Sums, slides: Array, cells: Array, odds: Array) -> int:
-    """List the decided cells whose best term is the greatest, and earliest, within `REACH`.
+def find_events(sums: Sums, first: int, stop: int) -> list[tuple[int, int, float]]:
+    """List the slide, the cell and the ranking of each event in some slides.
 
-    An event's odds are those of its cell and the one on each side. Returns how many there are.
+    An event is a decided cell whose best term is the greatest, and earliest, within `REACH`. Its
+    odds are those of its cell and the one on each side.
     """
-    count = 0
-    for slide in range(len(sums.total)):
-        for cell in range(REACH, REACH + STEP):
+    events = []
+    for slide in range(first, stop):
+        for cell in range(REACH, REACH + STEP if sums.used[slide] else 0):
             best = sums.best[slide, cell]
             if best == 0:
                 continue
@@ -106,6 +116,5 @@ def find_events(sums: Sums, slides: Array, cells: Array, odds: Array) -> int:
                 if rival > best or (rival == best and near < cell):
                     whole = 0.0
             if whole > _LEAST_ODDS:
-                slides[count], cells[count], odds[count] = slide, cell, math.log(whole)
-                count += 1
-    return count
+                events.append((slide, cell, ranking_of(math.log(whole))))
+    return events

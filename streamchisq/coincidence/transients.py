@@ -1,12 +1,11 @@
 """Each cell's place in its detector's noise: the loudest cluster of triggers that reaches it."""
 
-import math
-
 import numpy as np
 
 from streamchisq.coincidence.grid import AHEAD, REACH
+from streamchisq.coincidence.ranking.single import log_sum
 from streamchisq.model.arrays import Array
-from streamchisq.runtime.kernels import kernel, step
+from streamchisq.runtime.kernels import step
 
 CELL = np.dtype(
     [
@@ -25,12 +24,6 @@ EMPTY_CELL = np.array((NOTHING, NOTHING, -1, NOTHING, 0, 0, 0), CELL)
 
 
 @step
-def log_sum(one: float, other: float) -> float:
-    """Return ln(exp(one) + exp(other))."""
-    return max(one, other) + math.log1p(math.exp(-abs(one - other)))
-
-
-@kernel
 def describe(cells: Array, first: int, transients: Array) -> None:
     """Fill in one detector's scores and `TRANSIENT` records, from a place in both arrays on.
 

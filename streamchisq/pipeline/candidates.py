@@ -8,7 +8,7 @@ from typing import Any
 
 from streamchisq.coincidence.finder import Finder
 from streamchisq.coincidence.finders import Finders
-from streamchisq.coincidence.grid import CELL_NS
+from streamchisq.coincidence.grid import CELL_NS, STEP
 from streamchisq.coincidence.ranking.prior import moments, template_prior
 from streamchisq.coincidence.sources import REMEMBERED_NS
 from streamchisq.early.bank import EarlyBank
@@ -23,11 +23,20 @@ from streamchisq.store.coincidence import StateWriter, read_state, reports_since
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
 
+# Without a candidate, the finders' states are stored this seldom. A resumed run does those steps
+# again, so the detectors must recall this much more than the longest slide and warm-up.
+_UNSAVED_CELLS = 8 * STEP
+
 
 class CandidateRecorder:
     """Finds candidates, and hands them to an `Alerter`. It carries on from the store.
 
     After an error from the store it is ahead of what was stored: make a new one.
+
+    Attributes
+    ----------
+    needs_from_ns
+        The time from which a resumed run would read the stored triggers again.
     """
 
     def __init__(
@@ -59,6 +68,7 @@ class CandidateRecorder:
         for finder in self.finders.by_cut.values():
             finder.inbox.positions = dict.fromkeys(self._stored, 0)
         self._saved, self._held = state.decided, False
+        self.needs_from_ns = state.needs_from_ns
 
     def add(self, report: Report) -> None:
         """Store a report, and in the same transaction all that follows from it."""
@@ -96,12 +106,16 @@ class CandidateRecorder:
         for ifo, search in self.searches.items():
             self.finders.advance(ifo, min(self._stored[ifo], search.reached_ns))
         candidates = [] if self._held else self.finders.settle()
-        if self.finder.state.decided != self._saved:
+        state = self.finder.state
+        most = _UNSAVED_CELLS if min(self.finder.inbox.positions.values()) < math.inf else 1
+        if not candidates and state.decided - self._saved < most:
+            self.alerter.settled(state.decided * CELL_NS)
+        else:
             with self.store.transaction():
                 for candidate in candidates:
                     self.alerter.add(candidate)
-                self.alerter.settled(self.finder.state.decided * CELL_NS)
+                self.alerter.settled(state.decided * CELL_NS)
                 for cut, finder in self.finders.by_cut.items():
                     self._writers[cut].write(finder.state, finder.filed)
                     finder.filed.clear()
-            self._saved = self.finder.state.decided
+            self._saved, self.needs_from_ns = state.decided, state.needs_from_ns

@@ -84,7 +84,7 @@ class Pipeline(Network):
 
     def thin(self) -> None:
         """If the job asks for it, delete quiet triggers that a resumed search would not need."""
-        self.thinner.thin(self.candidates.finder.state.needs_from_ns)
+        self.thinner.thin(self.candidates.needs_from_ns)
 
     def skip(self, ifo: str, until_ns: float = math.inf) -> None:
         """Keep coincidence from waiting for a detector before a time, or by default, ever."""

@@ -72,7 +72,8 @@ class StateWriter:
                         ],
                     )
             for each in filed:
-                self._keep(each)
+                if len(each.rankings) or each.second % _PRUNING_SECONDS == 0:
+                    self._keep(each)
 
     def _is_new(self, key: str, value: object) -> bool:
         last, self._written[key] = self._written.get(key), value
@@ -121,7 +122,7 @@ def read_state(store: StoreReader, cut: float = 0.0) -> State:
             state = State(int(values["decided"]), signals)
         rows = execute("SELECT observing, cells, dtype, counts FROM backgrounds").fetchall()
         for name, cells, dtype, counts in _of_cut(rows, cut):
-            counts = codec.unpack_column(dtype, counts).reshape(BINS)
+            counts = codec.unpack_column(dtype, counts).reshape(BINS).copy()
             state.backgrounds[name] = Background(counts, int(cells))
         values = json.loads(meta.get("ranking", "{}"))
         if values.get("version", 0) <= RANKING_VERSION:

@@ -5,14 +5,18 @@ A cluster's *score* S is ln of its odds against Gaussian noise. Against real noi
 and P is the share of signals that are. The *penalty* is the difference of the two logarithms.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamchisq.coincidence.grid import REACH, STEP
 from streamchisq.coincidence.ranking.prior import COUNTED_SNR, REGIONS
+from streamchisq.coincidence.ranking.single import log_sum
 from streamchisq.model.arrays import Array, Floats
+from streamchisq.runtime.kernels import kernel, step
 
 LEAST_SCORE = 2.0
 """Gaussian noise gives so many quieter clusters that glitches do not matter among them."""
@@ -28,13 +32,7 @@ _GUESS_INDEX, _TAIL_INDEX = 6.0, 10.0  # louder ones are rarer by these powers o
 _SPILL = 0.1  # of a region's glitches are also expected in each neighbour in mass
 _RECENT_CELLS, _RECENT_GUESS = 300 * STEP, 4.0
 
-
-def equivalent_snr(scores: Floats) -> Floats:
-    """Return the SNR at which a typical template's cluster has a score."""
-    return np.sqrt(2 * np.maximum(scores, LEAST_SCORE) + 25)
-
-
-_LEAST = float(equivalent_snr(np.array(LEAST_SCORE)))
+_LEAST = math.sqrt(2 * LEAST_SCORE + 25)
 _SNRS = _LEAST * _BIN_RATIO ** (np.arange(BINS) + 0.5)
 _SCORES = (_SNRS**2 - 25) / 2
 # Noise without glitches gives about twice the clusters that their odds say: each trigger is at its
@@ -43,6 +41,19 @@ _SIGNALS = 2 * (COUNTED_SNR / _SNRS) ** 3
 # A glitch counts for all quieter bins, and less and less for louder ones.
 _LOUDER = np.minimum(_SNRS[:, None] / _SNRS, 1) ** _TAIL_INDEX
 _MIX = np.eye(REGIONS) + _SPILL * (np.eye(REGIONS, k=2) + np.eye(REGIONS, k=-2))
+_GUESSED = _GUESS_SECONDS * _GUESS[:, None] * (COUNTED_SNR / _SNRS) ** _GUESS_INDEX
+_ODDS = np.exp(np.minimum(_SCORES, 600))
+
+
+class Fit(NamedTuple):
+    """Each is ``[region, bin]``."""
+
+    louder: Floats
+    """The number of glitches that were at least as loud."""
+    own: Floats
+    """What one cluster there has added to that."""
+    exposure: Floats
+    """The time that they came in, times 2P."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,38 +67,27 @@ class Clusters:
 
     def with_more(self, transients: Array, seconds: float, sign: int = 1) -> "Clusters":
         """Count some more, or with a ``sign`` of −1 take some out."""
-        counts, loud = self.counts.copy(), transients[transients["score"] >= LEAST_SCORE]
-        np.add.at(counts, (loud["region"], _bins(loud["score"])), sign)
+        counts = self.counts.copy()
+        _count(transients.flatten(), sign, counts)
         return Clusters(self.region_share, np.maximum(counts, 0), seconds)
 
     @cached_property
-    def _fit(self) -> tuple[Floats, Floats]:
-        """Return the number of louder glitches, and the chance that a cluster is one, by bin."""
-        guess = _GUESS_SECONDS * _GUESS[:, None] * (COUNTED_SNR / _SNRS) ** _GUESS_INDEX
-        louder = guess
-        for _ in range(4):  # expectation and maximisation, for the mixture with Gaussian noise
-            odds = louder / self._exposure * np.exp(np.minimum(_SCORES, 600))
-            chance = odds / (1 + odds)
-            louder = guess + _MIX @ (self.counts * chance) @ _LOUDER
-        return louder, np.minimum(chance, louder - guess)
-
-    @property
-    def _exposure(self) -> Floats:
+    def fit(self) -> Fit:
+        """What the counts tell of glitches."""
         shares = np.maximum(self.region_share, 1e-12)[:, None]
-        return (self.seconds + _GUESS_SECONDS) * shares * _SIGNALS
-
-    def glitches_a_signal(self, transients: Array, counted: Array | bool) -> Floats:
-        """Return G / 2P. A cluster that is ``counted`` already is not held against itself."""
-        (louder, own), bins = self._fit, _bins(transients["score"])
-        at = transients["region"], bins
-        beyond = np.maximum(equivalent_snr(transients["score"]) / _SNRS[-1], 1)
-        return (louder[at] - counted * own[at]) / self._exposure[at] / beyond ** (_GUESS_INDEX - 3)
+        exposure = (self.seconds + _GUESS_SECONDS) * shares * _SIGNALS
+        louder = _GUESSED
+        for _ in range(4):  # expectation and maximisation, for the mixture with Gaussian noise
+            odds = louder / exposure * _ODDS
+            chance = odds / (1 + odds)
+            louder = _GUESSED + _MIX @ (self.counts * chance) @ _LOUDER
+        return Fit(louder, np.minimum(chance, louder - _GUESSED), exposure)
 
     def rate_over(self, log_odds: float, activity: float) -> float:
         """Return how often any region gives a cluster with these odds against real noise."""
-        ratios = activity * self._fit[0] / self._exposure
+        ratios = activity * self.fit.louder / self.fit.exposure
         reached = np.maximum.accumulate(-np.logaddexp(-_SCORES, np.log(ratios)), axis=1)
-        noise = ratios + 3 / _SNRS**2 * np.exp(-np.minimum(_SCORES, 600))
+        noise = ratios + 3 / _SNRS**2 / _ODDS
         rates = np.log(noise * _SIGNALS)
         each = [np.interp(log_odds, x, y) for x, y in zip(reached, rates, strict=True)]
         return float(np.exp(each) @ self.region_share)
@@ -110,9 +110,9 @@ class NoiseModel:
     def watch(self, second: int, triggers: Array) -> None:
         """Note a second's quality, and any evident glitch in it."""
         if len(triggers):
-            flagged, burst = int(triggers["bad_quality"].any()), triggers["burst_snr"].max()
+            flagged, burst, loudest = _greatest(triggers)
             self.seconds[flagged] += 1
-            if burst > max(GLITCH_SNR, triggers["newsnr"].max()):
+            if burst > max(GLITCH_SNR, loudest):
                 self.glitches[flagged] += 1
                 self.recent = [c for c in self.recent if c > second * STEP - 2 * _RECENT_CELLS]
                 self.recent.append(second * STEP)
@@ -121,32 +121,106 @@ class NoiseModel:
         """Add the clusters of some more time."""
         self.cells += cells
         stale = self.cells / STEP > 1.02 * self.clusters.seconds + 10
-        if stale or (peaks["score"] >= LEAST_SCORE).any():
+        if stale or any(score >= LEAST_SCORE for score in peaks["score"].flat):
             self.clusters = self.clusters.with_more(peaks, self.cells / STEP)
 
     def activity(self, cells: Array) -> Floats:
         """Return the rate of glitches in the minutes before some cells, over the usual rate."""
-        first, stop = np.searchsorted(self.recent, [cells - _RECENT_CELLS, cells - 2 * REACH])
-        usual = sum(self.glitches) * _RECENT_CELLS / max(self.cells, _RECENT_CELLS)
-        return (stop - first + _RECENT_GUESS) / (usual + _RECENT_GUESS)
+        return _activities(cells, *self._lately())
 
-    def quality(self, flagged: Array) -> Floats:
-        """Return the rate of glitches in time of a quality, over the usual rate.
+    def quality(self) -> tuple[float, float]:
+        """Return the rate of glitches in time of good quality and of bad, over the usual rate.
 
         Until it is measured, bad quality is taken to have ten times as many.
         """
-        usual = (sum(self.glitches) + 1) / (sum(self.seconds) + 60)
-        expected = usual * np.array(self.seconds) + [1, 0.1]
-        return ((np.array(self.glitches) + 1) / expected)[flagged]
+        (good, bad), seconds = self.glitches, self.seconds
+        usual = (good + bad + 1) / (sum(seconds) + 60)
+        return (good + 1) / (usual * seconds[0] + 1), (bad + 1) / (usual * seconds[1] + 0.1)
 
-    def penalties(self, transients: Array, counted: Array | bool) -> Floats:
-        """Return what is to be taken from ln of the odds of each transient's triggers."""
-        ratios = self.clusters.glitches_a_signal(transients, counted)
-        ratios *= transients["activity"] * self.quality(transients["flagged"])
-        scores = transients["score"].astype(float)
-        return np.where(scores >= LEAST_SCORE, np.logaddexp(0, scores + np.log(ratios)), 0)
+    def penalties(self, transients: Array, counted: bool) -> Floats:
+        """Return what is to be taken from ln of the odds of each transient's triggers.
+
+        A cluster that is ``counted`` already is not held against itself.
+        """
+        return _penalties(transients.copy(), counted, self.clusters.fit, self.quality())
+
+    def penalise(self, transients: Array, counted_until: int | None) -> None:
+        """Fill in activities and penalties. With no cell, the clusters are another run's."""
+        fit, own = self.clusters.fit, counted_until is not None
+        _penalise(transients, own, counted_until or 0, fit, self.quality(), *self._lately())
+
+    def _lately(self) -> tuple[Array, float]:
+        usual = sum(self.glitches) * _RECENT_CELLS / max(self.cells, _RECENT_CELLS)
+        return np.array(self.recent, np.int64), usual
 
 
-def _bins(scores: Floats) -> Array:
-    steps = np.log(equivalent_snr(scores) / _LEAST) / np.log(_BIN_RATIO)
-    return np.clip(steps, 0, BINS - 1).astype(np.int64)
+@step
+def _equivalent_snr(score: float) -> float:
+    """Return the SNR at which a typical template's cluster has a score."""
+    return math.sqrt(2 * max(np.float64(score), LEAST_SCORE) + 25)
+
+
+@step
+def _bin(score: float) -> int:
+    return int(min(math.log(_equivalent_snr(score) / _LEAST) / math.log(_BIN_RATIO), BINS - 1))
+
+
+@step
+def _activity(cell: int, recent: Array, usual: float) -> float:
+    count = 0
+    for glitch in recent:
+        count += cell - _RECENT_CELLS <= glitch < cell - 2 * REACH
+    return (count + _RECENT_GUESS) / (usual + _RECENT_GUESS)
+
+
+@step
+def _penalty(transient: Any, counted: bool, fit: Fit, quality: tuple[float, float]) -> float:
+    if not transient.score >= LEAST_SCORE:
+        return 0.0
+    at = transient.region, _bin(transient.score)
+    beyond = max(_equivalent_snr(transient.score) / _SNRS[-1], 1)
+    ratio = (fit.louder[at] - counted * fit.own[at]) / fit.exposure[at]  # G / 2P
+    ratio *= transient.activity * quality[transient.flagged] / beyond ** (_GUESS_INDEX - 3)
+    return log_sum(0.0, transient.score + math.log(ratio))
+
+
+@kernel
+def _greatest(triggers: Array) -> tuple[int, float, float]:
+    flagged, burst, loudest = 0, 0.0, 0.0
+    for each in triggers:
+        flagged |= each.bad_quality != 0
+        burst, loudest = max(burst, each.burst_snr), max(loudest, each.newsnr)
+    return flagged, burst, loudest
+
+
+@kernel
+def _count(transients: Array, sign: int, counts: Array) -> None:
+    for each in transients:
+        if each.score >= LEAST_SCORE:
+            counts[each.region, _bin(each.score)] += sign
+
+
+@kernel
+def _activities(cells: Array, recent: Array, usual: float) -> Floats:
+    return np.array([_activity(cell, recent, usual) for cell in cells])
+
+
+@kernel
+def _penalties(transients: Array, counted: bool, fit: Fit, quality: tuple[float, float]) -> Floats:
+    return np.array([_penalty(each, counted, fit, quality) for each in transients])
+
+
+@kernel
+def _penalise(
+    transients: Array,
+    own: bool,
+    counted_until: int,
+    fit: Fit,
+    quality: tuple[float, float],
+    recent: Array,
+    usual: float,
+) -> None:
+    for each in transients:
+        loud = own and each.score >= LEAST_SCORE
+        each.activity = _activity(each.cell, recent, usual) if loud else 1.0
+        each.penalty = _penalty(each, own and each.cell < counted_until, fit, quality)
