@@ -73,3 +73,23 @@ def slid_events(chains: Chains, order: Array, delays: Array, sums: Sums, mirrore
                 own[place].score, own[place].activity = NOTHING, 1
             own[place].cell = sums.start + cell - delays[place, slides[i]]
     return slides, cells, rankings, transients
+
+
+@kernel
+def counted(
+    observing: Array, network: int, first: int, delays: Array, slides: Array, cells: Array
+) -> tuple[Array, int]:
+    """Tell which events of some `Slides`, and how many cells, had the whole network observing.
+
+    ``first`` is the place in ``observing`` of the first cell that their step decided.
+    """
+    start = first - delays.max()
+    usable = observing[start : first + STEP] & network == network
+    if usable.all():
+        return np.ones(len(slides), np.bool_), delays.shape[1] * STEP
+    live = np.ones((delays.shape[1], STEP), np.bool_)
+    for own in delays:
+        for slide, delay in enumerate(own):
+            for cell in range(STEP):
+                live[slide, cell] &= usable[first - start - delay + cell]
+    return np.array([live[slides[i], cells[i]] for i in range(len(slides))], np.bool_), live.sum()

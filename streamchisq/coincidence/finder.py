@@ -10,6 +10,7 @@ import numpy as np
 
 from streamchisq.coincidence import astro
 from streamchisq.coincidence.background import background_name
+from streamchisq.coincidence.events import counted
 from streamchisq.coincidence.grid import (
     CELL_NS,
     LONGEST_SLIDE,
@@ -162,7 +163,7 @@ class Finder:
             if slides.network.bit_count() == 1:
                 kept, cells = self._counted(slides)
                 model = self._models[slides.network.bit_length() - 1]
-                model.count(slides.transients[kept], cells)
+                model.count(slides.transients.compress(kept, 0), cells)
 
     def _is_new(self, event: Event) -> bool:
         echo = any(signal.echoes_as(event) for signal in self.state.signals)
@@ -211,18 +212,20 @@ class Finder:
         name = background_name(observing)
         background = self.state.background(observing).plus(slides.rankings[kept], cells)
         self.state.backgrounds[name], least = background, background.least_kept()
-        kept &= slides.rankings >= least
-        loudest = slides.rankings[kept], slides.transients[kept]
+        places = np.flatnonzero(kept & (slides.rankings >= least))
+        loudest = slides.rankings[places], slides.transients.take(places, 0)
         self.filed.append(Filed(name, slides.second, least, *loudest))
 
     def _counted(self, slides: Slides, with_echoes: bool = False) -> tuple[Array, int]:
-        longest = LONGEST_SLIDE if len(slides.delays) > 1 else 0
-        first = first_decided(slides.second) - longest
-        usable = self._recent.masks(first, longest + STEP) & slides.network == slides.network
+        """Tell which events, and how many cells, have every detector at a usable time."""
+        observing, oldest = self._recent.observing, self._recent.first_cell
+        if self.state.signals:
+            observing = observing.copy()
         for signal in self.state.signals:
             stop = signal.cell + REACH + 1 if with_echoes else signal.stop
-            usable[max(signal.first - first, 0) : max(stop - first, 0)] = False
-        return slides.counted(usable)
+            observing[max(signal.first - oldest, 0) : max(stop - oldest, 0)] = 0
+        first = first_decided(slides.second) - oldest
+        return counted(observing, slides.network, first, slides.delays, slides.slides, slides.cells)
 
     def _names(self, network: int) -> tuple[str, ...]:
         return tuple(self.ifos[detector] for detector in detectors_in(network))

@@ -1,7 +1,10 @@
 """A search's finders, in step: that of whole templates, and one for each cut."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
 
 from streamchisq.coincidence.cuts import cut_finder, shown
 from streamchisq.coincidence.finder import Finder
@@ -38,30 +41,26 @@ class Finders:
         earlier: Iterable[Candidate],
     ) -> None:
         self.by_cut, self._early = {0.0: whole}, early
-        self._cuts: list[tuple[Finder, slice]] = []
-        for rows in early.cuts if early else ():
-            assert early
-            state = state_of(cut := float(early.rows.f_final[rows].max()))
-            if not state.decided:  # it saw none of the time that an earlier release searched
-                state.decided = whole.state.decided
-            self.by_cut[cut] = cut_finder(whole.ifos, whole.bank, early, rows, state)
-            self._cuts.append((self.by_cut[cut], rows))
-        self._sources = Sources(whole.bank, early, earlier) if early else None
+        self.sources = Sources(whole.bank, early, earlier)
+        if early:
+            for rows in early.cuts:
+                state = state_of(cut := float(early.rows.f_final[rows].max()))
+                if not state.decided:  # it saw none of the time that an earlier release searched
+                    state.decided = whole.state.decided
+                self.by_cut[cut] = cut_finder(whole.ifos, whole.bank, early, rows, state)
+        self._cuts = list(self.by_cut.values())[1:]
 
     def add(self, report: Report) -> None:
         """Take a detector's next report."""
         self.by_cut[0].inbox.add(report)
-        if self._early:
-            triggers = self._early.inside(report.early)
+        if early := self._early:
+            triggers, (start, end) = early.inside(report.early), report.span
             times = triggers["end_time_ns"]
-            triggers = take(
-                triggers, (times >= report.span.start_ns) & (times < report.span.end_ns)
-            )
-            ids = triggers["template_id"]
-            cuts = self._early.rows.cut[ids]
-            edges = cuts.searchsorted(range(len(self._cuts) + 1)).tolist()
-            ids -= self._early.first_rows[cuts]
-            for (finder, _), first, stop in zip(self._cuts, edges, edges[1:], strict=False):
+            triggers = take(triggers, (times >= start) & (times < end))
+            cuts = early.rows.cut[triggers["template_id"]]
+            triggers["template_id"] -= early.first_rows[cuts]
+            edges = cuts.searchsorted(np.arange(len(self._cuts) + 1)).tolist()
+            for finder, (first, stop) in zip(self._cuts, pairwise(edges), strict=True):
                 finder.inbox.add(report, triggers[first:stop])
 
     def advance(self, ifo: str, time_ns: float = math.inf) -> None:
@@ -71,20 +70,14 @@ class Finders:
 
     def settle(self) -> list[Candidate]:
         """Return the new candidates, in the order that a second at a time would give them."""
-        whole = self.by_cut[0].settle()
-        if not (self._early and self._sources):
-            return whole
-        found = [(_second(each), shown(each, self._early, rows)) for each, rows in self._warnings()]
-        found += [(_second(each), each) for each in whole]
+        found = [*self._warnings(), *((_second(each), each) for each in self.by_cut[0].settle())]
         found.sort(key=lambda pair: pair[0])
-        return [linked for _, each in found if (linked := self._sources.add(each))]
+        return [linked for _, each in found if (linked := self.sources.add(each))]
 
-    def linked(self, candidate: Candidate) -> Candidate | None:
-        """Do as `Sources.linked` does, with a candidate that is not to be remembered."""
-        return self._sources.linked(candidate) if self._sources else candidate
-
-    def _warnings(self) -> Iterable[tuple[Candidate, slice]]:
-        return ((each, rows) for finder, rows in self._cuts for each in finder.settle())
+    def _warnings(self) -> Iterator[tuple[int, Candidate]]:
+        if early := self._early:
+            for finder, rows in zip(self._cuts, early.cuts, strict=True):
+                yield from ((_second(each), shown(each, early, rows)) for each in finder.settle())
 
 
 def _second(candidate: Candidate) -> int:

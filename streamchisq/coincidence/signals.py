@@ -31,11 +31,6 @@ def is_sure(event: Event, rate: Rate | None) -> bool:
     return rate is not None and rate.is_bound and rate.far <= SURE_FAR
 
 
-def is_echo(loudness: float, later: float) -> bool:
-    """Tell whether a signal is loud enough to explain a later event that shares its strain."""
-    return loudness >= _ECHOING and later < _ECHO_BASE + _ECHO_SHARE * loudness
-
-
 class Signal(NamedTuple):
     """A sure candidate."""
 
@@ -62,7 +57,9 @@ class Signal(NamedTuple):
     def echoes_as(self, event: Event) -> bool:
         """Tell whether a later event is faint, and has a template that reaches back to this."""
         duration = float(event.triggers["template_duration"].max())
+        faint = _ECHO_BASE + _ECHO_SHARE * self.loudness
         return (
-            is_echo(self.loudness, Signal.of(event.cell, event.triggers).loudness)
+            self.loudness >= _ECHOING
+            and Signal.of(event.cell, event.triggers).loudness < faint
             and event.cell - self.cell <= duration * STEP + REACH
         )

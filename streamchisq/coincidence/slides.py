@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamchisq.coincidence.events import add_lone_clusters, lone_events, slid_events
 from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH, STEP, VIEW, first_decided
@@ -43,16 +42,6 @@ class Slides(NamedTuple):
     rankings: Floats
     transients: Array
     """``[event, detector of the network]``. One with no trigger there has only its cell."""
-
-    def counted(self, usable: Array) -> tuple[Array, int]:
-        """Tell which events, and how many cells, have every detector at a usable time.
-
-        ``usable`` ends with the step's decided cells, and reaches back over the longest delay.
-        """
-        if np.count_nonzero(usable) == len(usable):
-            return np.ones(len(self.slides), bool), self.delays.shape[1] * STEP
-        live = sliding_window_view(usable, STEP)[len(usable) - STEP - self.delays].all(axis=0)
-        return live[self.slides, self.cells], int(np.count_nonzero(live))
 
 
 def detectors_in(mask: int) -> list[int]:

@@ -1,4 +1,8 @@
-"""Telling which candidates come from one inspiral, and which are only its echoes."""
+"""Telling which candidates come from one inspiral, and which are only its strays.
+
+A loud inspiral rings the templates whose tracks cross its own, in every detector alike. With the
+noise's help they make faint candidates, before its merger as well as after it.
+"""
 
 import dataclasses
 import math
@@ -7,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamchisq.coincidence.signals import is_echo
 from streamchisq.early.bank import EarlyBank
 from streamchisq.model.bank import Bank, chirp_mass
 from streamchisq.model.candidate import Candidate
@@ -18,6 +21,9 @@ REMEMBERED_NS = 1100 * NS
 _LEAST_SLACK, _SLACK_SHARE = 0.3, 0.01  # seconds, and a share of the time that was left
 _MASS_SLACK = 0.1  # in ln of the chirp mass
 _BETTER = 1.25  # a ranking this much higher takes the place of a sure one
+_STRAYING = 24.0  # the least loudness whose strays stand out of the noise
+_STRAY_BASE, _STRAY_SHARE = 7.5, 0.02  # the loudest stray: noise, and a share of the inspiral
+_WHOLE_OVER_CUT = 2.0  # about how much louder an early warning's source will be
 
 
 class _Seen(NamedTuple):
@@ -26,84 +32,92 @@ class _Seen(NamedTuple):
     candidate: Candidate
     start_ns: int
     end_ns: int
+    cut: int
+    """Its cut's number, or -1 for a whole template."""
     slack: float
     """How far off its merger may be, in seconds."""
-    log_mass: float
     loudness: float
+    """Its re-weighted SNRs, added in squares."""
 
 
 class Sources:
-    """Remembers a run's recent candidates, starting with some ``earlier`` ones."""
+    """Remembers a run's recent candidates, starting with some ``earlier`` ones.
 
-    def __init__(self, bank: Bank, early: EarlyBank, earlier: Iterable[Candidate]) -> None:
+    Attributes
+    ----------
+    strays
+        The end times of candidates that later ones have explained. For the caller to clear.
+    """
+
+    def __init__(self, bank: Bank, early: EarlyBank | None, earlier: Iterable[Candidate]) -> None:
         self._bank, self._early = bank, early
         self._seen = [self._described(each) for each in earlier]
+        self.strays: list[int] = []
 
     def add(self, candidate: Candidate) -> Candidate | None:
         """Do as `linked` does with the next candidate, and remember it."""
-        if linked := self.linked(candidate):
-            while any(s.candidate.end_time_ns == linked.end_time_ns for s in self._seen):
-                linked.triggers["end_time_ns"] += 1  # a store knows candidates by their times
-            new = self._described(linked)
-            oldest = new.end_ns - REMEMBERED_NS
-            self._seen = [*(s for s in self._seen if s.candidate.end_time_ns > oldest), new]
+        if (linked := self.linked(candidate)) is None:
+            return None
+        while any(each.candidate.end_time_ns == linked.end_time_ns for each in self._seen):
+            linked.triggers["end_time_ns"] += 1  # a store knows candidates by their times
+        new = self._described(linked)
+        for each in self._seen:
+            if each.cut == new.cut if self._foretold(each, new) else _explains(new, each):
+                self.strays.append(each.candidate.end_time_ns)
+        oldest = new.end_ns - REMEMBERED_NS
+        self._seen = [*(each for each in self._seen if each.candidate.end_time_ns > oldest), new]
         return linked
 
     def linked(self, candidate: Candidate) -> Candidate | None:
-        """Give a candidate its source, or return None if it repeats or echoes an earlier one."""
+        """Give a candidate its source, or return None if earlier ones explain it."""
         new = self._described(candidate)
-        same = [each.candidate for each in self._seen if _foretold(each, new)]
-        for each in same:
-            sure = each.finding and each.finding.is_signal
-            ranking = each.finding.ranking if each.finding else each.ranking
-            beaten = candidate.ranking > ranking * (_BETTER if sure else 1)
-            if self._cut(each) == self._cut(candidate) and not beaten:
-                return None
-        if not same and any(_echoes(each, new) for each in self._seen):
+        same = [each for each in self._seen if self._foretold(each, new)]
+        if any(each.cut == new.cut and not _beats(candidate, each.candidate) for each in same):
+            return None
+        # Among whole templates, the finder has already left out what follows a loud signal.
+        others = (each for each in self._seen if max(each.cut, new.cut) >= 0)
+        if not same and any(_explains(each, new) for each in others):
             return None
         own = candidate.end_time_ns if candidate.f_final else None
-        first = min(same, key=lambda each: (each.f_final, each.end_time_ns), default=None)
-        return dataclasses.replace(candidate, source_ns=first.source_ns if first else own)
-
-    def _row(self, candidate: Candidate) -> int:
-        return int(
-            self._early.rows_of(*np.array([[candidate.template_id], [candidate.f_final]]))[0]
-        )
-
-    def _cut(self, candidate: Candidate) -> int:
-        return int(self._early.rows.cut[self._row(candidate)]) if candidate.f_final else -1
+        first = min(same, key=lambda each: (each.cut, each.end_ns), default=None)
+        return dataclasses.replace(candidate, source_ns=first.candidate.source_ns if first else own)
 
     def _described(self, candidate: Candidate) -> _Seen:
         """A foretold merger is as uncertain as the sweep, which a narrow band hardly shows."""
-        bank, number, end_ns, slack = self._bank, candidate.template_id, candidate.end_time_ns, 0.0
-        if candidate.f_final:
-            rows, row = self._early.rows, self._row(candidate)
-            end_ns, band = end_ns - int(rows.lead_ns[row]), rows.f_final[row] - rows.f_start[row]
-            slack = _LEAST_SLACK + rows.f_final[row] / band**2
-            slack += _SLACK_SHARE * rows.lead_ns[row] / NS
+        end_ns, cut, slack = candidate.end_time_ns, -1, 0.0
+        if self._early and candidate.f_final:
+            rows = self._early.rows
+            (row,) = self._early.rows_of(
+                candidate.triggers["template_id"][:1], np.r_[candidate.f_final]
+            )
+            end_ns, cut = end_ns - int(rows.lead_ns[row]), int(rows.cut[row])
+            slack = _LEAST_SLACK + _SLACK_SHARE * rows.lead_ns[row] / NS
+            slack += rows.f_final[row] / (rows.f_final[row] - rows.f_start[row]) ** 2
         start_ns = end_ns - round(float(candidate.triggers["template_duration"].max()) * NS)
-        log_mass = math.log(chirp_mass(bank.mass1[number], bank.mass2[number]))
         loudness = math.hypot(*candidate.triggers["newsnr"].tolist())
-        return _Seen(candidate, start_ns, end_ns, slack, log_mass, loudness)
+        return _Seen(candidate, start_ns, end_ns, cut, slack, loudness)
+
+    def _foretold(self, warning: _Seen, new: _Seen) -> bool:
+        """Tell whether an early warning has the merger and the chirp mass of a later candidate."""
+        merger_ns, slack = warning.candidate.end_time_ns, warning.slack + new.slack
+        if warning.cut < 0 or abs(new.candidate.end_time_ns - merger_ns) > slack * NS:
+            return False
+        ids = [each.candidate.template_id for each in (warning, new)]
+        masses = np.log(chirp_mass(self._bank.mass1[ids], self._bank.mass2[ids]))
+        return bool(np.ptp(masses) <= _MASS_SLACK + slack * NS / (merger_ns - warning.end_ns))
 
 
-def _foretold(warning: _Seen, new: _Seen) -> bool:
-    """Tell whether an early warning has the merger and the chirp mass of a later candidate."""
-    if not warning.candidate.f_final:
-        return False
-    slack = warning.slack + new.slack
-    left = (warning.candidate.end_time_ns - warning.end_ns) / NS
-    apart = abs(new.candidate.end_time_ns - warning.candidate.end_time_ns) / NS
-    return apart <= slack and abs(new.log_mass - warning.log_mass) <= _MASS_SLACK + slack / left
+def _beats(new: Candidate, old: Candidate) -> bool:
+    found = old.finding
+    return found is None or new.ranking > found.ranking * (_BETTER if found.is_signal else 1)
 
 
-def _echoes(loud: _Seen, new: _Seen) -> bool:
-    """Tell whether a candidate is faint, and shares its strain with a loud one's inspiral.
-
-    Among whole templates, their finder has seen to that.
-    """
+def _explains(loud: _Seen, faint: _Seen) -> bool:
+    """Tell whether a candidate is faint enough to be a stray of one whose inspiral it overlaps."""
+    loudness = loud.loudness * (_WHOLE_OVER_CUT if loud.cut >= 0 else 1)
     return (
-        bool(loud.candidate.f_final or new.candidate.f_final)
-        and is_echo(loud.loudness, new.loudness)
-        and new.start_ns <= loud.candidate.end_time_ns + NS
+        loudness >= _STRAYING
+        and faint.loudness < _STRAY_BASE + _STRAY_SHARE * loudness
+        and faint.start_ns <= loud.candidate.end_time_ns + NS
+        and faint.end_ns >= loud.start_ns
     )

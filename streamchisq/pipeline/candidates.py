@@ -18,7 +18,7 @@ from streamchisq.model.bank import Bank
 from streamchisq.model.report import Report, Snippets
 from streamchisq.pipeline.alerting import Alerter
 from streamchisq.pipeline.backgrounds import revise
-from streamchisq.store.candidates import read_candidates
+from streamchisq.store.candidates import mark_strays, read_candidates
 from streamchisq.store.coincidence import StateWriter, read_state, reports_since
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
@@ -55,7 +55,7 @@ class CandidateRecorder:
         with StoreReader(store.folder) as reader:
             state = read_state(reader)
             self.finder = Finder(searches, bank, prior, self._series, threshold, state)
-            earlier = read_candidates(reader, state.decided * CELL_NS - REMEMBERED_NS)
+            earlier = read_candidates(reader, state.decided * CELL_NS - REMEMBERED_NS, strays=True)
             self.finders = Finders(
                 self.finder, early, partial(read_state, reader), (s.candidate for s in earlier)
             )
@@ -114,6 +114,8 @@ class CandidateRecorder:
             with self.store.transaction():
                 for candidate in candidates:
                     self.alerter.add(candidate)
+                mark_strays(self.store, self.finders.sources.strays)
+                self.finders.sources.strays.clear()
                 self.alerter.settled(state.decided * CELL_NS)
                 for cut, finder in self.finders.by_cut.items():
                     self._writers[cut].write(finder.state, finder.filed)

@@ -78,6 +78,6 @@ class Previewer:
         for candidate in finder.settle():
             if self._candidate_ns + REACH * CELL_NS < candidate.end_time_ns < self._decided_ns:
                 self._candidate_ns = candidate.end_time_ns
-                if linked := recorder.finders.linked(candidate):
+                if linked := recorder.finders.sources.linked(candidate):
                     recorder.alerter.preview(linked, previews)
         recorder.alerter.poll()

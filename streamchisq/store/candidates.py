@@ -72,6 +72,16 @@ def revise_candidates(store: StoreWriter, candidates: Iterable[Candidate]) -> No
         )
 
 
+def mark_strays(store: StoreWriter, end_times_ns: Iterable[int]) -> None:
+    """Take candidates off the lists, as others have explained them. An alert stays."""
+    where, execute = "WHERE end_time_ns = ? AND coinc_file IS NULL", store.connection.execute
+    with store.transaction():
+        for time in end_times_ns:
+            for (text,) in execute(f"SELECT details FROM candidates {where}", [time]).fetchall():
+                details = text and json.dumps(json.loads(text) | {"stray": True})
+                execute(f"UPDATE candidates SET details = ? {where}", [details, time])
+
+
 def commands_due(store: StoreWriter) -> list[str]:
     """Return the files on which the alert command has yet to be started."""
     sql = "SELECT coinc_file FROM candidates WHERE command_due ORDER BY end_time_ns"
@@ -106,9 +116,9 @@ def expire_candidates(store: StoreWriter, before_ns: int) -> None:
 
 
 def read_candidates(
-    store: StoreReader, after_ns: int = -1, max_far: float | None = None
+    store: StoreReader, after_ns: int = -1, max_far: float | None = None, strays: bool = False
 ) -> Iterator[Stored]:
-    """Yield the candidates after a time, in order."""
+    """Yield the candidates after a time, in order, and only if asked those that are strays."""
     sql = (
         "SELECT * FROM candidates WHERE end_time_ns > :after AND (:far IS NULL OR far <= :far) "
         f"ORDER BY end_time_ns LIMIT {_ROWS_AT_ONCE}"
@@ -118,7 +128,7 @@ def read_candidates(
             cursor = store.connection.execute(sql, {"after": after_ns, "far": max_far})
             names = [column[0] for column in cursor.description]
             rows = [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
-            found = [_stored(row) for row in rows]
+            found = [_stored(row) for row in rows if strays or not _is_stray(row)]
         if not rows:
             return
         after_ns = rows[-1]["end_time_ns"]
@@ -201,6 +211,10 @@ def _from_details(text: str) -> dict[str, Any]:
         "source_ns": values.get("source_ns"),
         "finding": Finding(**first | {"transients": transients}),
     }
+
+
+def _is_stray(row: Mapping[str, Any]) -> bool:
+    return "stray" in json.loads(row.get("details") or "{}")
 
 
 def _stored(row: Mapping[str, Any]) -> Stored:
