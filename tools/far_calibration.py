@@ -1,6 +1,7 @@
 """Search simulated noise with glitches, and plot the candidates' counts against their rates.
 
-Run ``python tools/far_calibration.py OUT``. If it is interrupted, it plots what it has.
+Run ``python tools/far_calibration.py OUT``. If it is interrupted, it plots what it has. With
+``--early-warning`` it does the same for the warnings of each cut.
 """
 
 import argparse
@@ -80,18 +81,25 @@ def glitch(rng: np.random.Generator, ifo: str, time_ns: int) -> Transient:
     return Glitch(ifo, time_ns, name, snr, design_spectrum(ifo), frequency)
 
 
-def search(out: Path, seconds: int, seed: int) -> None:
-    """Simulate the strain, and search it with 260 templates of 5 to 50 and 40 of 50 to 250."""
-    rng, span = np.random.default_rng(seed), Span(START * NS, (START + seconds) * NS)
+def draw_bank(rng: np.random.Generator, stars: bool) -> Bank:
+    """Draw 260 templates of 5 to 50 solar masses and 40 of 50 to 250, or 300 of 1.2 to 2."""
+    if stars:
+        return Bank(*rng.uniform(1.2, 2, (2, 300)), *rng.uniform(-0.05, 0.05, (2, 300)))
     ranges = np.log(np.repeat([[5, 50], [50, 250]], [260, 40], axis=0)).T
-    bank = Bank(*np.exp(rng.uniform(*ranges, (2, 300))), *rng.uniform(-0.8, 0.8, (2, 300)))
+    return Bank(*np.exp(rng.uniform(*ranges, (2, 300))), *rng.uniform(-0.8, 0.8, (2, 300)))
+
+
+def search(out: Path, seconds: int, seed: int, settings: Settings) -> None:
+    """Simulate the strain, and search it."""
+    rng, span = np.random.default_rng(seed), Span(START * NS, (START + seconds) * NS)
+    bank = draw_bank(rng, bool(settings.early_warning))
     glitches = [
         glitch(rng, ifo, time)
         for ifo in IFOS
         for time in rng.integers(*span, seconds // GLITCH_SECONDS).tolist()
     ]
     noises = [Noise(ifo, design_spectrum(ifo), rate=RATE, seed=seed) for ifo in IFOS]
-    job = Job(out, bank, SETTINGS, IFOS, threads=1, alerts=Alerts(far=0))
+    job = Job(out, bank, settings, IFOS, threads=1, alerts=Alerts(far=0))
     replay(job, simulate(noises, span, glitches, block_seconds=16), dict.fromkeys(IFOS, (span,)))
 
 
@@ -124,8 +132,14 @@ def report(out: Path) -> None:
     with StoreReader(out) as store:
         seconds = min(extent.seconds for extent in store.extents.values())
         found = [each.candidate for each in read_candidates(store)]
-        listed = {"final": [c.far for c in found], "as found": [c.far_at_finding for c in found]}
-        listed |= {f"{ifo} alone": rates_alone(store, ifo) for ifo in IFOS}
+        listed = {
+            f"{cut:g} Hz": [c.far_at_finding for c in found if c.f_final == cut]
+            for cut in store.settings.get("early_warning", ())
+        } or {
+            "final": [c.far for c in found],
+            "as found": [c.far_at_finding for c in found],
+            **{f"{ifo} alone": rates_alone(store, ifo) for ifo in IFOS},
+        }
     rates = {name: np.sort([far for far in own if far]) for name, own in listed.items()}
     print(f"{seconds:,.0f} s searched. Rate, expected, 95% of trials, {', '.join(rates)}:")
     for rate in RATES:
@@ -146,9 +160,11 @@ def main() -> None:
     parser.add_argument("out", metavar="OUT", type=Path, help="the folder for the search")
     parser.add_argument("--seconds", type=int, default=86400, help="(default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--early-warning", metavar="HZ,...", help="count these cuts' warnings")
     args = parser.parse_args()
+    settings = Settings(early_warning=args.early_warning) if args.early_warning else SETTINGS
     with contextlib.suppress(KeyboardInterrupt):
-        search(args.out, args.seconds, args.seed)
+        search(args.out, args.seconds, args.seed, settings)
     report(args.out)
 
 

@@ -101,7 +101,7 @@ class Uploader:
             earlier = forerunners(self.store, alert)
             return _link([each for each in earlier if each.server == alert.server])
         if step == Step.SEND_WITHDRAWAL:
-            return Entry("Withdrawn: this was a preview, and no final candidate came of it")
+            return Entry("Withdrawn: no final candidate came of it, or a louder one explains it")
         if step == Step.SEND_PICTURE:
             with contextlib.suppress(OSError):
                 contents = alert.beside(self.store.folder, BANDS_PICTURE).read_bytes()

@@ -16,7 +16,7 @@ from streamchisq.model.settings import Settings
 from streamchisq.runtime.cache import cache_folder, cache_writer, optional_caching, source_digest
 from streamchisq.templates.cache import preparation_key
 
-_LEAST_SECONDS, _ROUNDING = 128, 32  # of the exact filter's FFT
+_LEAST_SECONDS, _ROUNDING = 256, 32  # of the exact filter's FFT; a shorter one blurs the bands
 
 
 class EarlyBank:

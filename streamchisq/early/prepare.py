@@ -19,8 +19,9 @@ from streamchisq.templates.waveforms import Waveform, waveform
 
 _AT_ONCE = 1000
 _FIT_SHARE = 0.5  # of the work
-# A template ends this much, over its band in Hz, after its cut: but within a share of what is left.
-_WAIT_CYCLES, _WAIT_SHARE = 12.0, 0.15
+# A template ends this many seconds, over its band in Hz to the power 3/2, after its cut: then its
+# χ² is within 6% of what all later strain would give. But it waits only a share of what is left.
+_WAIT, _WAIT_SHARE = 56.0, 0.25
 
 
 def prepare(
@@ -49,7 +50,7 @@ def prepare(
     numbers = cut_numbers(f_final[kept])
     kept = kept[np.lexsort((duration[kept], numbers))]
     ids, f_final, left, duration = (each[kept] for each in (ids, f_final, left, duration))
-    wait = np.minimum(_WAIT_CYCLES / (f_final - f_start[ids]), _WAIT_SHARE * left)
+    wait = np.minimum(_WAIT / (f_final - f_start[ids]) ** 1.5, _WAIT_SHARE * left)
     lead_ns = np.ceil((left - wait) * RATE).astype(np.int64) * (NS // RATE)
     rows = Rows(ids, f_start[ids], f_final, np.sort(numbers), lead_ns, duration, wait)
     shapes = chosen(shapes, ids)

@@ -17,7 +17,7 @@ from streamchisq.pipeline.alert_files import AlertFiles
 from streamchisq.pipeline.follow_up.agenda import Agenda
 from streamchisq.reports.candidate_text import json_line, rate_in_words
 from streamchisq.store.alerts import read_alert
-from streamchisq.store.candidates import Stored, add_candidate, coinc_file_of
+from streamchisq.store.candidates import Stored, add_candidate, coinc_file_of, mark_stray
 from streamchisq.store.previews import (
     TAKEN_OVER,
     WITHDRAWN,
@@ -153,6 +153,12 @@ class Alerter:
                 "withdrawing the preview at GPS %s: no final candidate came of it",
                 format_gps(preview.end_time_ns, 3),
             )
+
+    def withdraw(self, end_time_ns: int) -> None:
+        """Take back a candidate that a louder one has explained."""
+        if file := mark_stray(self.store, end_time_ns):
+            self._agenda.withdraw(file)
+            log.warning("withdrawing %s: a louder candidate explains it", file)
 
     def _preview_of(self, candidate: Candidate) -> Preview | None:
         time_ns = candidate.end_time_ns

@@ -18,7 +18,7 @@ from streamchisq.model.bank import Bank
 from streamchisq.model.report import Report, Snippets
 from streamchisq.pipeline.alerting import Alerter
 from streamchisq.pipeline.backgrounds import revise
-from streamchisq.store.candidates import mark_strays, read_candidates
+from streamchisq.store.candidates import read_candidates
 from streamchisq.store.coincidence import StateWriter, read_state, reports_since
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
@@ -114,8 +114,8 @@ class CandidateRecorder:
             with self.store.transaction():
                 for candidate in candidates:
                     self.alerter.add(candidate)
-                mark_strays(self.store, self.finders.sources.strays)
-                self.finders.sources.strays.clear()
+                while strays := self.finders.sources.strays:
+                    self.alerter.withdraw(strays.pop(0))
                 self.alerter.settled(state.decided * CELL_NS)
                 for cut, finder in self.finders.by_cut.items():
                     self._writers[cut].write(finder.state, finder.filed)

@@ -72,14 +72,18 @@ def revise_candidates(store: StoreWriter, candidates: Iterable[Candidate]) -> No
         )
 
 
-def mark_strays(store: StoreWriter, end_times_ns: Iterable[int]) -> None:
-    """Take candidates off the lists, as others have explained them. An alert stays."""
-    where, execute = "WHERE end_time_ns = ? AND coinc_file IS NULL", store.connection.execute
+def mark_stray(store: StoreWriter, end_time_ns: int) -> str | None:
+    """Take a candidate off the lists. Returns its ``coinc.xml``, if it was on them and has one."""
+    execute, where = store.connection.execute, "WHERE end_time_ns = ? AND details IS NOT NULL"
     with store.transaction():
-        for time in end_times_ns:
-            for (text,) in execute(f"SELECT details FROM candidates {where}", [time]).fetchall():
-                details = text and json.dumps(json.loads(text) | {"stray": True})
-                execute(f"UPDATE candidates SET details = ? {where}", [details, time])
+        row = execute(
+            f"SELECT details, coinc_file FROM candidates {where}", [end_time_ns]
+        ).fetchone()
+        if row is None or "stray" in (details := json.loads(row[0])):
+            return None
+        values = [json.dumps(details | {"stray": True}), end_time_ns]
+        execute(f"UPDATE candidates SET details = ? {where}", values)
+    return row[1]
 
 
 def commands_due(store: StoreWriter) -> list[str]:

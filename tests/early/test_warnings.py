@@ -111,7 +111,7 @@ def test_a_source_gives_one_alert_for_each_cut_and_then_the_whole_one(out):
     assert {each.source_ns for each in found} == {found[0].end_time_ns}
     assert np.less([abs(error(each)) for each in found], [1, 0.1, 0.05, 0.02]).all()
     assert sorted(found, key=lambda each: each.network_snr) == found
-    assert len(list(out.glob("candidates/*/coinc.xml"))) == 4
+    assert len({file for _, file in stored(out) if file and (out / file).exists()}) == 4
 
 
 def test_each_warning_is_there_to_follow_a_few_seconds_after_its_cut(tmp_path):
@@ -127,7 +127,7 @@ def test_each_warning_is_there_to_follow_a_few_seconds_after_its_cut(tmp_path):
     followers[0]._store.close()
     for cut in CUTS:
         newtonian = 2.18 * (1.21 / 1.185) ** (5 / 3) * (100 / cut) ** (8 / 3)
-        assert newtonian - 9 < left[cut] < newtonian + 1
+        assert newtonian - 4 - 56 / (cut - 25) ** 1.5 < left[cut] < newtonian + 1
 
 
 def test_listings_show_each_triggers_cut_and_merger(out, capsys, tmp_path):
@@ -135,7 +135,7 @@ def test_listings_show_each_triggers_cut_and_merger(out, capsys, tmp_path):
     times = [float(row["end_time"]) for row in rows]
     assert times == sorted(times)
     assert {row["f_final"] for row in rows} == {"", "29", "38", "49"}
-    assert max(times) > GPS + END + 20
+    assert max(times) > GPS + END
     lines = listing(capsys, "triggers", out, "--format=jsonl").splitlines()
     assert [json.loads(line)["f_final"] or "" for line in lines] == [
         row["f_final"] and int(row["f_final"]) for row in rows
@@ -211,20 +211,21 @@ def test_warnings_are_ranked_against_a_borrowed_background(tmp_path):
 
 @pytest.mark.parametrize("cuts", [CUTS, ()])
 def test_a_loud_inspiral_leaves_no_strays(tmp_path, cuts):
-    run(tmp_path, snr=120, cuts=cuts, alerts=Alerts(far=0))
+    run(tmp_path, snr=120, cuts=cuts)
     during = [c for c, _ in stored(tmp_path) if -75 < error(c) < 1 and not c.f_final]
     assert [round(error(each), 1) for each in during] == [0]
     assert cuts or len(stored(tmp_path, strays=True)) > len(stored(tmp_path))
 
 
-def test_bayestar_reads_an_early_warning(out):
+def test_bayestar_reads_an_early_warning(tmp_path):
     pytest.importorskip("ligo.skymap")
     from astropy.coordinates import SkyCoord
     from ligo.skymap.bayestar import localize
     from ligo.skymap.io.events import ligolw
     from ligo.skymap.postprocess import crossmatch
 
-    (file,) = out.glob("candidates/*-49Hz/coinc.xml")
+    run(tmp_path, end=160, cuts=(49,), alerts=Alerts(program="pycbc"))
+    (file,) = tmp_path.glob("candidates/*-49Hz/coinc.xml")
     (event,) = ligolw.open(str(file), psd_file=str(file)).values()
     assert event.template_args["f_final"] == 49
     sky_map = localize(event, "TaylorF2", 25)

@@ -90,7 +90,7 @@ class Agenda:
             self._extend(alert, _WHEN_FINAL)
 
     def withdraw(self, file: str) -> None:
-        """Note that no final candidate came of a preview's alert."""
+        """Note that no final candidate came of a preview's alert, or that one was a stray."""
         if alert := self._find(file):
             alert.withdrawn = True
             self._extend(alert, [Step.SEND_WITHDRAWAL])
