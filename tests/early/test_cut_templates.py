@@ -102,7 +102,7 @@ def test_chisq_is_that_of_pycbc_on_the_same_bands(row):
     for cut, bands in list(zip(CUTS, (8, 16, 16), strict=True))[row == 2 :]:
         found = [at(search, time, cut) for time in times]
         h, data, psd = of_pycbc(binary, cut, strain, design())
-        edges = np.ceil(found[0].band_edges * SECONDS - 0.5).astype(int)
+        edges = np.ceil(found[0].band_edges * SECONDS).astype(int)
         assert edges == pytest.approx(power_chisq_bins(h, bands, psd, 25, cut), abs=0.015 * SECONDS)
         snr, product, norm = matched_filter_core(h, data, psd, 25)
         at_times = (times * RATE).astype(int)
