@@ -252,3 +252,11 @@ def test_a_bad_cut_is_refused(capfd, tmp_path, cuts, cause):
 def test_other_cuts_cannot_carry_on_a_run(out):
     with pytest.raises(ValueError, match=r"early_warning = \[29.0, 38.0, 49.0\], not \[\]"):
         run(out, cuts=())
+
+
+def test_a_cluster_gives_the_same_warnings(out, tmp_path):
+    from tests.dask_processes import Cluster
+
+    with Cluster(tmp_path / "cluster") as cluster:
+        cluster.add_worker()
+        assert tables(run(tmp_path / "out", scheduler=cluster.address)) == tables(out)

@@ -145,7 +145,7 @@ def test_a_late_start_a_long_gap_and_an_early_end_hold_nobody_up(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("batch", "call"), [(0, 1), (0, 21), (0, 22), (0, 29), (0, 30), (60, 2), (60, 3)]
+    ("batch", "call"), [(0, 1), (0, 3), (0, 4), (0, 5), (0, 7), (60, 2), (60, 3)]
 )
 def test_a_failure_before_the_commit_loses_and_doubles_nothing(
     out, tmp_path, monkeypatch, batch, call
