@@ -80,10 +80,11 @@ def warnings(out: Path, signals: list[Chirp], offset: float) -> list[tuple[float
         alerts = [(each, file) for each, file in read_candidates(store) if file and each.f_final]
     rows = []
     print("Mpc  cut  warning/s  network SNR  false alarms/Hz  error of the merger/ms")
-    for source in (chirp.injection for chirp in signals):
+    for chirp in signals:
+        source, arrival_ns = chirp.injection, min(map(chirp.arrival_ns, IFOS))
         for each, file in sorted(alerts, key=lambda alert: alert[0].f_final):
-            if abs(error := (each.end_time_ns - source.end_time_ns) / NS) < 2:
-                seconds = source.end_time_ns / NS + offset - (out / file).stat().st_mtime
+            if abs(error := (each.end_time_ns - arrival_ns) / NS) < 2:
+                seconds = arrival_ns / NS + offset - (out / file).stat().st_mtime
                 rows.append((source.distance, each.f_final, seconds))
                 figures = *rows[-1], each.network_snr, each.far_at_finding, 1000 * error
                 print("{:3g} {:4g} {:10.1f} {:12.1f} {:16.1e} {:23.0f}".format(*figures))

@@ -61,8 +61,12 @@ class Sources:
         while any(each.candidate.end_time_ns == linked.end_time_ns for each in self._seen):
             linked.triggers["end_time_ns"] += 1  # a store knows candidates by their times
         new = self._described(linked)
+        real = {each.candidate.source_ns for each in self._seen if not _explains(new, each)} - {
+            None
+        }
         for each in self._seen:
-            if each.cut == new.cut if self._foretold(each, new) else _explains(new, each):
+            stray = _explains(new, each) and each.candidate.source_ns not in real
+            if each.cut == new.cut if self._foretold(each, new) else stray:
                 self.strays.append(each.candidate.end_time_ns)
         oldest = new.end_ns - REMEMBERED_NS
         self._seen = [*(each for each in self._seen if each.candidate.end_time_ns > oldest), new]

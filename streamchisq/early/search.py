@@ -33,7 +33,7 @@ class EarlySearch:
         self._threshold = float(settings.snr_threshold)
         self._screened = self._threshold * (1 if settings.screen else _UNSCREENED)
         self._bands = bands_wanted(bank, settings)[rows.template_id]
-        self._strain, self._second = LowBand(early.seconds), 0
+        self._strain, self._second, self._rehearsed = LowBand(early.seconds), 0, False
         self._work = new_scratch(early.seconds, int(self._bands.max()))
         self._series = aligned_zeros((LONGEST_FFT, 2, LANES))
         room = len(rows.cut) * MOST_PEAKS
@@ -53,6 +53,9 @@ class EarlySearch:
         if not count or (window := strain.window(second)) is None:
             return out[:0]
         peaks = self._peaks[0][:count], self._peaks[1][:count]
+        if not self._rehearsed:  # or the first warning waits for this kernel
+            self._rehearsed = True
+            measure(early.rows, early.shapes, 0, window, 0.0, self._bands[0], self._work)
         cuts = self._threshold, self._bands
         return out[: confirm(early.rows, early.shapes, window, peaks, *cuts, self._work, out)]
 

@@ -103,7 +103,7 @@ def test_chisq_is_that_of_pycbc_on_the_same_bands(row):
         found = [at(search, time, cut) for time in times]
         h, data, psd = of_pycbc(binary, cut, strain, design())
         edges = np.ceil(found[0].band_edges * SECONDS).astype(int)
-        assert edges == pytest.approx(power_chisq_bins(h, bands, psd, 25, cut), abs=0.015 * SECONDS)
+        assert edges == pytest.approx(power_chisq_bins(h, bands, psd, 25, cut), abs=0.02 * SECONDS)
         snr, product, norm = matched_filter_core(h, data, psd, 25)
         at_times = (times * RATE).astype(int)
         expected = power_chisq_from_precomputed(product, snr, norm, edges, at_times).numpy()

@@ -114,7 +114,8 @@ def test_a_source_gives_one_alert_for_each_cut_and_then_the_whole_one(out):
     assert len({file for _, file in stored(out) if file and (out / file).exists()}) == 4
 
 
-def test_each_warning_is_there_to_follow_a_few_seconds_after_its_cut(tmp_path):
+def test_each_warning_is_there_to_follow_a_few_seconds_after_its_cut(tmp_path, monkeypatch):
+    monkeypatch.setattr("streamchisq.pipeline.pipeline.BATCH_SECONDS", 0)
     followers, left = [], {}
 
     def follow(report):
@@ -258,5 +259,5 @@ def test_a_cluster_gives_the_same_warnings(out, tmp_path):
     from tests.dask_processes import Cluster
 
     with Cluster(tmp_path / "cluster") as cluster:
-        cluster.add_worker()
+        cluster.add_workers(1)
         assert tables(run(tmp_path / "out", scheduler=cluster.address)) == tables(out)
