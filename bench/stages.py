@@ -54,11 +54,11 @@ def _stages(filters: Filters, frame: Frame, work: Workspace, last: int) -> int:
             if start < stop:
                 batch = start // LANES
                 rows = set_limits(filters, batch, 4.5, THOROUGH, scale, work.least_norm, work)
-                picked = screen(filters, batch, rows, waiting, work)
+                picked = screen(filters, batch, rows, waiting, work.parts[start - first :], work)
             for row in range(start - LANES, start):
                 if waiting >> (row % LANES) & 1 and filters.template_id[row] >= 0:
                     unpack(filters, row, work)
-                    filter_series(work)
+                    filter_series(work.parts[row - first], work)
                     passed += 1
     return passed
 

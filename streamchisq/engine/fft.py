@@ -2,7 +2,7 @@
 
 Bin k = 128 a + 16 b + c goes to sample n = p + 16 q + 128 r in three passes: over a, over b, and
 over c. Only the last one moves values between lanes. FFTW's transforms, on interleaved parts, do
-so at every step, and take over twice as long.
+so at every step, and cannot leave out the samples that are not wanted.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,12 +17,14 @@ from numba.core import cgutils
 from streamchisq.engine.butterflies import Pair, inverse_dft, times
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BINS
-from streamchisq.runtime.emitting import Vector, Writer, has_feature
+from streamchisq.runtime.emitting import Vector, Writer
 from streamchisq.runtime.kernels import called, intrinsic
-from streamchisq.runtime.lanes import LANES, emit_pointer
+from streamchisq.runtime.lanes import LANES, emit_pointer, lowest_bit
 
+_WIDTH = 8  # wider vectors spill from the registers at more cost than they save
 _ROW = BINS // LANES
-_PARTS = _ROW // LANES
+PARTS = _ROW // LANES
+ALL_PARTS = (1 << PARTS) - 1
 
 
 def _twiddles(rows: int, columns: int, size: int) -> Array:
@@ -31,32 +33,35 @@ def _twiddles(rows: int, columns: int, size: int) -> Array:
     return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
 
 
-# One table for b and c together would save a product, but crowd the data out of the cache.
-_BP = _twiddles(_PARTS, LANES, _ROW)
+# One table for p and q together would save a product, but crowd the data out of the cache.
+_BP = _twiddles(PARTS, LANES, _ROW)
 _PC = _twiddles(LANES, LANES, BINS)
 
 
 @called
-def inverse_fft(real: Array, imaginary: Array) -> None:
-    """Transform without scaling. With the two arrays swapped, it is the forward transform."""
-    for b in range(_PARTS):
+def inverse_fft(real: Array, imaginary: Array, parts: int = ALL_PARTS) -> None:
+    """Transform without scaling. With the two arrays swapped, it is the forward transform.
+
+    Only the samples whose q has a bit in ``parts`` are finished.
+    """
+    for b in range(PARTS):
         _over_a(real, imaginary, LANES * b, _BP[b], _BP)
     for p in range(LANES):
-        _over_b(real, imaginary, _ROW * p, _PC[p], _BP)
-    for q in range(_PARTS):
-        _over_c(real, imaginary, LANES * q, _BP[q], _BP)
+        _over_b(real, imaginary, _ROW * p, _BP[0], _BP)
+    while parts:
+        q, parts = lowest_bit(parts), parts & (parts - 1)
+        _over_c(real, imaginary, LANES * q, _BP[q], _PC)
 
 
 def _pass(write: Callable[..., None]) -> Any:
-    """Make an intrinsic of a function that writes code for vectors of the processor's width.
+    """Make an intrinsic of a function that writes code for vectors of 8 lanes.
 
     It is given pointers to the real and imaginary parts, and to a row and a table of twiddles.
     """
 
     def declare(_: Any, real: Any, imaginary: Any, at: Any, row: Any, table: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-            width = LANES if has_feature(context, "avx512f") else LANES // 2
-            writer = Writer(context, builder, ir.VectorType(ir.FloatType(), width))
+            writer = Writer(context, builder, ir.VectorType(ir.FloatType(), _WIDTH))
             zero = cgutils.intp_t(0)
             places = [(real, args[0], args[2]), (imaginary, args[1], args[2])]
             places += [(row, args[3], zero), (table, args[4], zero)]
@@ -69,10 +74,10 @@ def _pass(write: Callable[..., None]) -> Any:
 
 @contextmanager
 def _all_lanes(writer: Writer, *pointers: Any) -> Iterator[list[Any]]:
-    """Repeat the code in the block for each vector of 16 lanes, with the pointers moved on."""
-    builder, width = writer.builder, writer.kind.count
-    with cgutils.for_range(builder, cgutils.intp_t(LANES // width)) as loop:
-        lane = builder.mul(loop.index, cgutils.intp_t(width))
+    """Repeat the code in the block for each half of 16 lanes, with the pointers moved on."""
+    builder = writer.builder
+    with cgutils.for_range(builder, cgutils.intp_t(LANES // _WIDTH)) as loop:
+        lane = builder.mul(loop.index, cgutils.intp_t(_WIDTH))
         yield [builder.gep(each, [lane]) for each in pointers]
 
 
@@ -95,28 +100,29 @@ def _over_a(writer: Writer, real: Any, imaginary: Any, bp: Any, _: Any) -> None:
 
 
 @_pass
-def _over_b(writer: Writer, *pointers: Any) -> None:
-    with _all_lanes(writer, *pointers) as (real, imaginary, pc, qc):
-        first = writer.load(pc, 0), writer.load(pc, LANES)
-        values = inverse_dft(lambda b: _load(writer, real, imaginary, b * LANES), range(_PARTS))
+def _over_b(writer: Writer, real: Any, imaginary: Any, *_: Any) -> None:
+    with _all_lanes(writer, real, imaginary) as (real, imaginary):
+        values = inverse_dft(lambda b: _load(writer, real, imaginary, b * LANES), range(PARTS))
         for q, value in enumerate(values):
-            turn = writer.load(qc, 2 * q * LANES), writer.load(qc, (2 * q + 1) * LANES)
-            _store(times(value, times(first, turn) if q else first), real, imaginary, q * LANES)
+            _store(value, real, imaginary, q * LANES)
 
 
 @_pass
-def _over_c(writer: Writer, real: Any, imaginary: Any, *_: Any) -> None:
+def _over_c(writer: Writer, real: Any, imaginary: Any, qc: Any, cp: Any) -> None:
     """Transpose 16 rows of 16, and transform down the columns."""
-    width = writer.kind.count
-    starts = range(0, LANES, width)
+    starts = range(0, LANES, _WIDTH)
 
     def columns(part: Any, first_row: int) -> list[Vector]:
-        rows = range(first_row * _ROW, (first_row + width) * _ROW, _ROW)
+        rows = range(first_row * _ROW, (first_row + _WIDTH) * _ROW, _ROW)
         blocks = [_transposed([writer.load(part, row + c) for row in rows]) for c in starts]
         return [column for block in blocks for column in block]
 
     inputs = [list(zip(columns(real, p), columns(imaginary, p), strict=True)) for p in starts]
     for p, values in zip(starts, inputs, strict=True):
+        for c in range(1, LANES):
+            turn = writer.load(cp, 2 * LANES * c + p), writer.load(cp, 2 * LANES * c + LANES + p)
+            turn = times(turn, (writer.spread(qc, c), writer.spread(qc, LANES + c)))
+            values[c] = times(values[c], turn)
         for r, value in enumerate(inverse_dft(values.__getitem__, range(LANES))):
             _store(value, real, imaginary, r * _ROW + p)
 

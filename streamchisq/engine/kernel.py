@@ -5,16 +5,9 @@ from typing import NamedTuple
 
 from streamchisq.engine.bands import band_snrs, cut_holes, expect_power, meets_holes, split_bands
 from streamchisq.engine.dechirp import dechirp, weigh, weigh_cells
+from streamchisq.engine.fft import ALL_PARTS
 from streamchisq.engine.limits import LEAST_SHARE, Screening, find_excess, set_limits
-from streamchisq.engine.peaks import (
-    FIRST_TILE,
-    STOP_TILE,
-    filter_series,
-    multiply,
-    peak_in,
-    scan,
-    unpack,
-)
+from streamchisq.engine.peaks import filter_series, multiply, peak_in, scan, unpack
 from streamchisq.engine.screen import begin_screen, screen
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
@@ -78,16 +71,17 @@ def _search_group(
         if start < filters.group_start[group + 1]:
             batch = start // LANES
             rows = set_limits(filters, batch, cuts.threshold, cuts.screening, scale, norms, work)
-            picked = screen(filters, batch, rows, waiting, work) if cuts.screen else -1
-            picked |= ~greater(load(work.tight, 0), splat(0))
+            parts = work.parts[start - first :]
+            picked = screen(filters, batch, rows, waiting, parts, work) if cuts.screen else -1
             picked &= greater(load(norms, 0), splat(0))
         while waiting:
             row, waiting = start - LANES + lowest_bit(waiting), waiting & (waiting - 1)
             limit = cuts.threshold**2 * work.least_norm[row - first]
+            wanted = work.parts[row - first] if cuts.screen else ALL_PARTS
             unpack(filters, row, work)
-            filter_series(work)
-            if scan(_BETWEEN_SAMPLES * limit, work):
-                count = _report(filters, reference, row, frame, cuts, limit, work, out, count)
+            filter_series(wanted, work)
+            tiles = work.loud_tiles[: scan(wanted, _BETWEEN_SAMPLES * limit, work)]
+            count += _report(filters, reference, row, frame, cuts, limit, tiles, work, out[count:])
     return count
 
 
@@ -99,16 +93,14 @@ def _report(
     frame: Frame,
     cuts: Cuts,
     limit: float,
+    tiles: Array,
     work: Workspace,
     out: Array,
-    count: int,
 ) -> int:
-    """Measure each peak of one template, and write those over the threshold."""
+    """Measure one template's peaks in some tiles. Write and count those over the threshold."""
     holes = meets_holes(filters, reference, frame)
-    bands, sigmasq, whole = 0, 0.0, 0.0
-    for tile in range(FIRST_TILE, STOP_TILE):
-        if work.tile_loudness[tile] == 0:
-            continue
+    count, bands, sigmasq, whole = 0, 0, 0.0, 0.0
+    for tile in tiles:
         sample, loudness = peak_in(tile, work)
         if loudness <= _ROUGH * limit:
             continue
@@ -187,7 +179,7 @@ def cut_snippets(
             dechirp(filters, reference, frame, work)
             weigh(filters, reference, frame, work)
         unpack(filters, row, work)
-        filter_series(work)
+        filter_series(ALL_PARTS, work)
         left = whole = expect_power(work)
         for j in range(times.shape[1]):
             if meets_holes(filters, reference, frame):

@@ -112,7 +112,9 @@ def set_limits(
     store(work.spare, 0, minimum(splat(3) * halfway * halfway, splat(2) + beside * beside))
     for lane in range(LANES):
         loose = min(work.tight[lane] * work.spare[lane] / np.float32(ONE), np.float32(ONE - 1))
-        work.loose[lane] = np.int32(loose) - 2 if least_norm[lane] > 0 else ONE - 1
+        work.loose[lane] = np.int32(loose) - 2 if loose > 0 else ONE - 1
+        if loose == 0:  # it always passes, unless it is padding
+            work.tight[lane] = -1.0 if least_norm[lane] > 0 else np.inf
     return rows
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamchisq.engine.fft import inverse_fft
+from streamchisq.engine.fft import ALL_PARTS, PARTS, inverse_fft
 from streamchisq.engine.interpolation import fit_taps
 from streamchisq.engine.workspace import BLOCK, PLANE, SAMPLES, Workspace
 from streamchisq.model.arrays import Array
@@ -52,27 +52,41 @@ def multiply(work: Workspace, target: Array) -> None:
 
 
 @step
-def filter_series(work: Workspace) -> None:
-    """Put the template's z, not normalised, in ``series``."""
+def filter_series(parts: int, work: Workspace) -> None:
+    """Put the template's z, not normalised, in ``series``: in some parts, and those beside them.
+
+    A part is every eighth tile, and ``parts`` has a bit for each.
+    """
     multiply(work, work.series)
     for k in range(BAND_BINS, BINS, LANES):
         store(work.series, k, splat(0))
         store(work.series, PLANE + k, splat(0))
-    inverse_fft(work.series[0], work.series[1])
+    twice = parts | parts << PARTS
+    inverse_fft(
+        work.series[0], work.series[1], (parts | twice >> 1 | twice >> PARTS - 1) & ALL_PARTS
+    )
 
 
 @step
-def scan(limit: float, work: Workspace) -> bool:
-    """Note each tile's greatest |z|², if it is over ``limit``. Tells whether any is."""
-    found = False
-    for tile in range(FIRST_TILE, STOP_TILE):
-        real, imaginary = load(work.series, LANES * tile), load(work.series, PLANE + LANES * tile)
-        loudness = real * real + imaginary * imaginary
-        work.tile_loudness[tile] = 0
-        store(work.loudness, LANES * tile, loudness)
-        if greater(loudness, splat(limit)):
-            work.tile_loudness[tile], found = largest(loudness), True
-    return found
+def scan(parts: int, limit: float, work: Workspace) -> int:
+    """Note the greatest |z|² of each tile in some parts, if it is over ``limit``.
+
+    Lists those tiles in ``loud_tiles``, in no order, and returns their number.
+    """
+    count = 0
+    for tile in range(0, BINS // LANES, LANES):
+        store(work.tile_loudness, tile, splat(0))
+    while parts:
+        part, parts = lowest_bit(parts), parts & (parts - 1)
+        for tile in range(FIRST_TILE + (part - FIRST_TILE & PARTS - 1), STOP_TILE, PARTS):
+            real = load(work.series, LANES * tile)
+            imaginary = load(work.series, PLANE + LANES * tile)
+            loudness = real * real + imaginary * imaginary
+            if greater(loudness, splat(limit)):
+                store(work.loudness, LANES * tile, loudness)
+                work.tile_loudness[tile], work.loud_tiles[count] = largest(loudness), tile
+                count += 1
+    return count
 
 
 @step

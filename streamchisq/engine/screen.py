@@ -14,6 +14,7 @@ from streamchisq.engine.codelets import (
     loud_intervals,
     row_pass,
 )
+from streamchisq.engine.fft import ALL_PARTS, PARTS
 from streamchisq.engine.interpolation import fit_taps, planar
 from streamchisq.engine.limits import BANDS
 from streamchisq.engine.workspace import BLOCK, OUTPUTS, ROW, Workspace
@@ -25,6 +26,7 @@ from streamchisq.runtime.lanes import LANES, greater, load, lowest_bit, maximum,
 from streamchisq.templates.layout import CELLS, RADIX, SCREEN_BINS, SCREEN_FIRST, Filters
 
 _TAPS = 8
+_ALL_LANES = (1 << LANES) - 1
 _LINE = 32  # 16-bit integers in a line of the cache
 _OUTER = BAND_BINS - SCREEN_BINS
 _BINS = SCREEN_FIRST + np.arange(SCREEN_BINS)
@@ -67,8 +69,10 @@ def _twice(value: float) -> int:
 
 
 @called
-def screen(filters: Filters, batch: int, rows: int, picked_before: int, work: Workspace) -> int:
-    """Return a bit for each of 16 templates that needs the full filter.
+def screen(
+    filters: Filters, batch: int, rows: int, picked_before: int, parts: Array, work: Workspace
+) -> int:
+    """Return a bit for each of 16 templates that needs the full filter, and set its ``parts``.
 
     While it computes, it fetches the next batch, and the rest of those picked from the last one.
     """
@@ -84,17 +88,34 @@ def screen(filters: Filters, batch: int, rows: int, picked_before: int, work: Wo
     for row in range(rows):
         row_pass(square, row, rows, _TWIDDLES, work.screen_loudness)
         _fetch_batch(filters, batch + 1, rows, row)
-    tight, passed, skip = load(work.tight, 0), 0, rows // 2
+    tight, skip, spacing = load(work.tight, 0), rows // 2, BINS // (rows * RADIX)
+    passed = greater(splat(0), tight)
+    for lane in range(LANES):
+        parts[lane] = ALL_PARTS if passed >> lane & 1 else 0
     stop = min(skip + rows * RADIX // 2 + 1, rows * OUTPUTS - _TAPS // 2)
     for first in range(skip - 1, stop, 4 * INTERVALS):
         bits = 0
         for part in range(0, 4 * INTERVALS, INTERVALS):
             bits |= loud_intervals(work.screen_loudness, first + part, work.loose) << part
         bits &= (1 << min(stop - first, 4 * INTERVALS)) - 1
-        while bits and passed != (1 << LANES) - 1:
-            passed |= greater(_peak_after(square, rows, first + lowest_bit(bits)), tight)
-            bits &= bits - 1
+        while bits:
+            sample, bits = first + lowest_bit(bits), bits & (bits - 1)
+            over = greater(_peak_after(square, rows, sample), tight)
+            start = BLOCK + (sample - skip) * spacing
+            near = _part_of(start - spacing) | _part_of(start + 2 * spacing)
+            near, passed = near | _part_of(start), passed | over
+            while over:
+                parts[lowest_bit(over)] |= near
+                over &= over - 1
+        if passed == _ALL_LANES and parts[0] == ALL_PARTS:
+            parts[:LANES] = ALL_PARTS  # a glitch rings them all, so look no further
+            break
     return passed
+
+
+@step
+def _part_of(sample: int) -> int:
+    return 1 << (sample // LANES & PARTS - 1)
 
 
 @step

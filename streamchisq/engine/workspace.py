@@ -58,6 +58,8 @@ class Workspace(NamedTuple):
     """``[lane]``, int16: the screen looks closer at the intervals that are over this."""
     least_norm: Array
     """``[row of the group]``: a lower bound on σ² anywhere in the block."""
+    parts: Array
+    """``[row of the group]``, int64: a bit for each part of its SNR series that passed."""
     screen_strain: Array
     """``[real or imaginary, bin]``, int32: the screen's band of ``strain``, twice in 16 bits."""
     square: Array
@@ -71,6 +73,8 @@ class Workspace(NamedTuple):
     loudness: Array
     """|z|² at each sample, not normalised."""
     tile_loudness: Array
+    loud_tiles: Array
+    """int64"""
     power: Array
     """``[bin]``: the template's expected share of SNR², not normalised."""
     tile_power: Array
@@ -97,6 +101,7 @@ def new_workspace() -> Workspace:
         tight=aligned_zeros(LANES),
         loose=aligned_zeros(LANES, np.int16),
         least_norm=aligned_zeros(GROUP_ROWS),
+        parts=np.zeros(GROUP_ROWS, np.int64),
         screen_strain=aligned_zeros((2, SCREEN_BINS), np.int32),
         square=aligned_zeros(RADIX * ROW, np.int16),
         screen_loudness=aligned_zeros((SCREEN_BINS, LANES), np.int16),
@@ -104,6 +109,7 @@ def new_workspace() -> Workspace:
         product=aligned_zeros((2, BAND_BINS)),
         loudness=aligned_zeros(BINS),
         tile_loudness=aligned_zeros(BINS // LANES),
+        loud_tiles=np.zeros(BINS // LANES, np.int64),
         power=aligned_zeros(BINS),
         tile_power=aligned_zeros(BINS // LANES + LANES),
         phasors=aligned_zeros((2, LANES + BINS // LANES)),

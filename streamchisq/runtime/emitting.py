@@ -17,6 +17,13 @@ def has_feature(context: Any, name: str) -> bool:
     return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
+def emit_prefetch(builder: Any, pointer: Any) -> None:
+    """Emit a request for a cache line."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), *map(_INDEX, (0, 2, 1))])
+
+
 @dataclass(frozen=True)
 class Writer:
     """Writes code for vectors of one type: of floats, or of 16-bit fixed-point numbers."""
@@ -24,6 +31,12 @@ class Writer:
     context: Any
     builder: Any
     kind: ir.VectorType
+
+    def __post_init__(self) -> None:
+        """Have the stack aligned, or the vectors that spill onto it would straddle cache lines."""
+        slot = cgutils.alloca_once(self.builder, ir.IntType(8))
+        slot.align = 64
+        emit_prefetch(self.builder, slot)  # so that the compiler keeps it
 
     def address(self, pointer: Any, offset: int, kind: Any = None) -> Any:
         """Return the address of a vector, or of a value of another type, some elements on."""

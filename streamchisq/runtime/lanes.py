@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from streamchisq.model.arrays import Array
-from streamchisq.runtime.emitting import Writer
+from streamchisq.runtime.emitting import Writer, emit_prefetch
 from streamchisq.runtime.kernels import intrinsic
 
 LANES = 16
@@ -110,10 +110,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for an element's cache line ahead of its use."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        pointer = builder.bitcast(emit_pointer(context, builder, array, *args), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+        emit_prefetch(builder, emit_pointer(context, builder, array, *args))
 
     return types.none(array, types.intp), emit
 
