@@ -84,9 +84,9 @@ class FilterBank:
         self.veto = Veto(settings)
         self.tasks = _tasks(filters.group_start, threads)
         room = (_TASK_ROWS + GROUP_ROWS) * MOST_PEAKS
-        self.scratch = [
-            (new_workspace(), np.zeros(room, TRIGGER)) for _ in range(min(threads, len(self.tasks)))
-        ]
+        workers = min(threads, len(self.tasks) + 1)
+        self.scratch = [(new_workspace(), np.zeros(room, TRIGGER)) for _ in range(workers)]
+        self._under_way: Callable[[], object] = int
         self.pool = ThreadPoolExecutor(threads, "filter")
 
     @classmethod
@@ -103,23 +103,32 @@ class FilterBank:
 
     def peaks(self, frame: Frame) -> Array:
         """Return the triggers in a window's block, in no particular order and not yet judged."""
-        return self._search(frame, self.tasks, self.cuts)
+        return self.begin(frame)()
+
+    def begin(self, frame: Frame) -> Callable[[], Array]:
+        """Start `peaks` on the other threads. Returns a function that joins in, and ends it."""
+        return self._begin(frame, self.tasks, self.cuts)
+
+    def finish(self) -> None:
+        """Complete what has been begun, after which its window may change."""
+        self._under_way()
 
     def loud_peaks(self, frame: Frame, snr: float) -> Array:
         """Do as `peaks` does, in far less time, for most of those that are well over an SNR."""
         cuts = Cuts(max(snr, self.cuts.threshold), True, QUICK, self.cuts.bands)
-        return self._search(frame, self.tasks, cuts)
+        return self._begin(frame, self.tasks, cuts)()
 
     def peaks_near(self, frame: Frame, template_ids: Array) -> Array:
         """Do as `peaks` does, for the groups that hold some templates."""
         groups = np.unique(self.filters.groups_of(self._rows[template_ids])).tolist()
-        return self._search(frame, [(group, group + 1) for group in groups], self.cuts)
+        return self._begin(frame, [(group, group + 1) for group in groups], self.cuts)()
 
     def add_burst_snrs(self, triggers: Array, frame: Frame) -> None:
         """Fill in ``burst_snr`` for a window's triggers."""
         add_burst_snrs(triggers, frame, self.scratch[0][0])
 
-    def _search(self, frame: Frame, tasks: list[tuple[int, int]], cuts: Cuts) -> Array:
+    def _begin(self, frame: Frame, tasks: list[tuple[int, int]], cuts: Cuts) -> Callable[[], Array]:
+        self.finish()
         left = iter(tasks)
 
         def work(space: Workspace, out: Array) -> list[Array]:
@@ -128,9 +137,17 @@ class FilterBank:
                 for run in left
             ]
 
-        others = [self.pool.submit(work, *own) for own in self.scratch[1 : len(tasks)]]
-        parts = work(*self.scratch[0]) + [part for other in others for part in other.result()]
-        return np.concatenate([opaque(np.empty(0, TRIGGER)), *parts]).view(TRIGGER)
+        def end() -> Array:
+            if not parts:
+                parts.extend([opaque(np.empty(0, TRIGGER)), *work(*self.scratch[0])])
+                parts.extend(part for other in others for part in other.result())
+                self._under_way = int
+            return np.concatenate(parts).view(TRIGGER)
+
+        parts: list[Array] = []
+        others = [self.pool.submit(work, *own) for own in self.scratch[1 : len(tasks) + 1]]
+        self._under_way = end
+        return end
 
     def measure(self, frame: Frame, template_id: int, time_ns: int) -> Measurement:
         """Measure a template at any time in a window's second or block, peak or not."""

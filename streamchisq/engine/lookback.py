@@ -27,8 +27,8 @@ class Lookback:
         self._windows: dict[int, tuple[Frame, Array]] = {}
         self._frames = self._weights = np.empty(0)
 
-    def add(self, frame: Frame, restarted: bool) -> None:
-        """Keep the window that a history has reached."""
+    def add(self, frame: Frame, restarted: bool) -> Frame:
+        """Keep the window that a history has reached. Its copy holds until the next is added."""
         rows, row = changed_rows(frame)
         newest = frame.frames[rows]
         if restarted or frame.second - 1 not in self._windows:
@@ -38,6 +38,7 @@ class Lookback:
         self._windows[frame.second] = kept, newest
         while (oldest := next(iter(self._windows))) < frame.second - RECALL:
             del self._windows[oldest]
+        return kept
 
     @contextmanager
     def window(self, second: int) -> Iterator[Frame | None]:

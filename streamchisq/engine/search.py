@@ -1,7 +1,8 @@
 """The search of one detector: strain in, reports out, with no I/O and no clock."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -72,7 +73,7 @@ class DetectorSearch:
         peaks: Peaks | None = None,
         early: Early | None = None,
     ) -> None:
-        self.bank, self.resume_ns, self._peaks = bank, resume_ns, peaks or bank.peaks
+        self.bank, self.resume_ns, self._peaks = bank, resume_ns, peaks
         self.early, reach = early, max(bank.filters.reach, early.reach if early else 0)
         self.conditioner = Conditioner(ifo, bank.settings, reach, spectrum, gates)
         self.held = np.empty(0, TRIGGER)  # triggers that the next block may yet outdo
@@ -101,6 +102,7 @@ class DetectorSearch:
         """Measure a template at any recent time, or return None if there is no strain for it."""
         if f_final:
             return self.early.measure(template_id, time_ns, f_final) if self.early else None
+        self.bank.finish()
         with self._lookback.window((time_ns - round(BLOCK_START * NS)) // NS) as frame:
             found = frame and self.bank.measure(frame, template_id, time_ns)
         return found if found and len(found.shares) > 1 else None
@@ -109,6 +111,7 @@ class DetectorSearch:
         self, second: int, template_ids: Array, times_ns: Array, half: int
     ) -> Snippets | None:
         """Do as `FilterBank.snippets` does in a recent window, or return None if there is none."""
+        self.bank.finish()
         with self._lookback.window(second) as frame:
             return frame and self.bank.snippets(frame, template_ids, times_ns, half)
 
@@ -117,8 +120,7 @@ class DetectorSearch:
         self._epoch = epoch
         if epoch is None:
             return None
-        frame = frame_of(self.conditioner.history)
-        self._lookback.add(frame, restarted=epoch is not last)
+        frame = self._lookback.add(frame_of(self.conditioner.history), restarted=epoch is not last)
         if self.early:
             self.early.add(self.conditioner.history, restarted=epoch is not last)
         return frame
@@ -130,28 +132,52 @@ class DetectorSearch:
         return take(triggers, ~self._taken[triggers["template_id"]])
 
     def _reports(self, windows: Iterable[Window]) -> Iterator[Report]:
+        """Other threads, if any, filter a window while the next is made and the last reported."""
+        end: Callable[[], list[Report]] = list
         for window in windows:
-            report, triggers, early = window.report, self.held, self._held_early
-            frame = self._keep_window()
-            if frame and window.history and (frame.second + 2) * NS > self.resume_ns:
-                triggers = merge(triggers, self._whole_peaks(frame))
-                early = merge(early, self.early.peaks()) if self.early else early
-            self.held = _after(report.span.end_ns, triggers)
-            self._held_early = _after(report.span.end_ns, early) if self.early else early
-            if report.span.start_ns < self.resume_ns:
-                report = _from(self.resume_ns, report)
-            if report.span.seconds > 0:
-                if self.early:
-                    early = self.early.outside(self._settled(early, report, window))
-                triggers = self._settled(triggers, report, window)
-                yield dataclasses.replace(report, triggers=triggers, early=early)
+            ready = end()
+            if self.conditioner.epoch is not self._epoch:  # before their strain is forgotten
+                yield from ready
+                ready = []
+            end = self._begin(window)
+            yield from ready
+            if len(self.bank.scratch) == 1 or self._peaks:
+                yield from end()
+                end = list
+        yield from end()
 
-    def _whole_peaks(self, frame: Frame) -> Array:
-        if self._taken is not None and self._taken.all() and self._peaks == self.bank.peaks:
-            return joined([])
-        peaks = self.whole(self._peaks(frame))
-        self.bank.add_burst_snrs(peaks, frame)
-        return peaks
+    def _begin(self, window: Window) -> Callable[[], list[Report]]:
+        """Start to search a window, and return a function that gives its report, if it has one."""
+        frame = self._keep_window()
+        if not (frame and window.history and (frame.second + 2) * NS > self.resume_ns):
+            return lambda: self._report(window, self.held, self._held_early)
+        if self._peaks:
+            found: Callable[[], Array] = partial(self._peaks, frame)
+        elif self._taken is not None and self._taken.all():
+            found = partial(joined, [])
+        else:
+            found = self.bank.begin(frame)
+        early = merge(self._held_early, self.early.peaks()) if self.early else self._held_early
+
+        def end() -> list[Report]:
+            peaks = self.whole(found())
+            self.bank.add_burst_snrs(peaks, frame)
+            return self._report(window, merge(self.held, peaks), early)
+
+        return end
+
+    def _report(self, window: Window, triggers: Array, early: Array) -> list[Report]:
+        report = window.report
+        self.held = _after(report.span.end_ns, triggers)
+        self._held_early = _after(report.span.end_ns, early) if self.early else early
+        if report.span.start_ns < self.resume_ns:
+            report = _from(self.resume_ns, report)
+        if report.span.seconds <= 0:
+            return []
+        if self.early:
+            early = self.early.outside(self._settled(early, report, window))
+        triggers = self._settled(triggers, report, window)
+        return [dataclasses.replace(report, triggers=triggers, early=early)]
 
     def _settled(self, triggers: Array, report: Report, window: Window) -> Array:
         """Return those in the time that a report has searched, judged and marked."""

@@ -30,7 +30,7 @@ from streamchisq.sources.segments import overlaps
 
 log = logging.getLogger(__name__)
 
-BLOCK_SECONDS = 4
+BLOCK_SECONDS = 16
 
 
 class Part(NamedTuple):
