@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import psutil
 from workloads import START
@@ -33,15 +33,12 @@ class Cost(NamedTuple):
 class Command:
     """Starts ``streamchisq``, on some cores or on all. If it fails, its standard error is kept."""
 
-    def __init__(
-        self, *words: object, cores: set[int] | None = None, stdout: int | None = None
-    ) -> None:
+    def __init__(self, *words: object, cores: set[int] | None = None, **pipes: Any) -> None:
         self.line = [sys.executable, "-m", "streamchisq", *map(str, words)]
         descriptor, name = tempfile.mkstemp(prefix="streamchisq-bench-", suffix=".log")
         self.log, self._failed, self.began = Path(name), False, time.perf_counter()
-        self.child = subprocess.Popen(
-            self.line, stdout=stdout or subprocess.DEVNULL, stderr=descriptor
-        )
+        pipes.setdefault("stdout", subprocess.DEVNULL)
+        self.child = subprocess.Popen(self.line, stderr=descriptor, **pipes)
         os.close(descriptor)
         if cores:
             os.sched_setaffinity(self.child.pid, cores)
