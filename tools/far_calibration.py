@@ -162,7 +162,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--early-warning", metavar="HZ,...", help="count these cuts' warnings")
     args = parser.parse_args()
-    settings = Settings(early_warning=args.early_warning) if args.early_warning else SETTINGS
+    settings = SETTINGS
+    if args.early_warning:  # at the usual threshold, so few cut templates would hardly coincide
+        settings = Settings(snr_threshold=3.5, early_warning=args.early_warning)
     with contextlib.suppress(KeyboardInterrupt):
         search(args.out, args.seconds, args.seed, settings)
     report(args.out)
