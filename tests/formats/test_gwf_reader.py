@@ -2,9 +2,7 @@ import os
 import signal
 import subprocess
 import tracemalloc
-from pathlib import Path
 
-import lal
 import lalframe
 import numpy as np
 import psutil
@@ -18,32 +16,8 @@ from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.sources.channels import is_strain_name
 from streamchisq.sources.files import open_strain
-from tests.formats.frame_bytes import as_version_9, flag, resealed
-
-GPS = 1_270_000_000
-KINDS = {"f8": "REAL8", "f4": "REAL4", "i2": "INT2", "i4": "INT4", "i8": "INT8", "u4": "UINT4"}
-
-
-def make_frame(channels, rate=256, offset=0.0, gps=GPS, stored="Proc"):
-    """Make one frame, whose channels start ``offset`` seconds into it."""
-    seconds = len(next(iter(channels.values()))) / rate + offset
-    frame = lalframe.FrameNew(lal.LIGOTimeGPS(gps), seconds, "test", 0, 0, 0)
-    for name, values in channels.items():
-        kind, start = KINDS[values.dtype.str[1:]], lal.LIGOTimeGPS(gps) + offset
-        create = getattr(lal, f"Create{kind}TimeSeries")
-        series = create(name, start, 0, 1 / rate, lal.DimensionlessUnit, len(values))
-        series.data.data = values
-        getattr(lalframe, f"FrameAdd{kind}TimeSeries{stored}Data")(frame, series)
-    return frame
-
-
-def write(path, *args):
-    lalframe.FrameWrite(make_frame(*args), str(path))
-    return path
-
-
-def read(path, channel="H1:STRAIN", span=None):
-    return np.concatenate([series.values for series in gwf.read_channel(path, channel, span)])
+from tests.formats.frame_bytes import resealed
+from tests.formats.frame_files import GPS, KINDS, make_frame, read, write
 
 
 @pytest.fixture(scope="module")
@@ -157,32 +131,6 @@ def test_one_child_reads_a_whole_feed_and_is_replaced_if_it_dies(tmp_path, monke
     assert len(psutil.Process(children[1].pid).open_files()) <= 1
 
 
-@pytest.mark.parametrize("checksums", [1, 0])
-def test_a_raw_channel_flagged_invalid_is_missing_in_that_frame_only(tmp_path, checksums):
-    channels = {"H1:STRAIN": np.arange(1.0, 257), "H1:STATE": np.full(256, 3, "i4")}
-    file = lalframe.FrameUFrFileOpen(str(path := tmp_path / "a.gwf"), "w")
-    for second in range(3):
-        lalframe.FrameUFrameHWrite(file, make_frame(channels, gps=GPS + second, stored="Adc"))
-    del file
-    content = bytearray(path.read_bytes())
-    content[39] = checksums
-    flag(content, b"H1:STRAIN", 1)
-    flag(content, b"H1:STATE", 2)
-    path.write_bytes(resealed(content))
-    for name, bad in ("H1:STRAIN", 1), ("H1:STATE", 2):
-        expected = np.tile(channels[name].astype(float), (3, 1))
-        expected[bad] = np.nan
-        np.testing.assert_array_equal(read(path, name), expected.ravel())
-
-
-@pytest.mark.parametrize("packing", ["plain", "gzip", "differences", "zero-suppressed"])
-def test_flags_for_parts_of_a_frame(packing):
-    """frameCPP wrote these, from ones with sixteenths 0, 7, 8 and 31 masked."""
-    values = read(Path(__file__).with_name("flagged") / f"{packing}.gwf").reshape(32, 16)
-    assert np.flatnonzero(np.isnan(values).all(axis=1)).tolist() == [0, 7, 8, 31]
-    assert np.nansum(values) == 28 * 16
-
-
 @pytest.mark.parametrize("kind", ["f8", "f4"])
 def test_a_long_frame_comes_in_pieces(tmp_path, kind):
     values = np.random.default_rng(3).normal(size=150 * 4096).astype(kind)
@@ -214,22 +162,6 @@ def test_streaming_agrees_with_lalframe_on_real_files(data, monkeypatch):
     monkeypatch.setattr(gwf, "LONG_FRAME_SECONDS", 0)
     monkeypatch.setattr(gwf.LibraryFile, "series", None)
     assert everything() == expected
-
-
-def test_version_9_is_read_with_its_flags_and_no_child(tmp_path, monkeypatch):
-    monkeypatch.setattr(subprocess, "Popen", None)
-    values = np.random.default_rng(4).normal(size=512)
-    old = write(path := tmp_path / "a.gwf", {"H1:STRAIN": values}, 256, 0.25).read_bytes()
-    path.write_bytes(content := as_version_9(old, flags=[0, 2, 0, 0]))
-    (series,) = gwf.read_channel(path, "H1:STRAIN")
-    values[128:256] = np.nan
-    assert (series.start_ns, series.rate) == (GPS * NS + NS // 4, 256)
-    np.testing.assert_array_equal(series.values, values)
-    middle = content.rindex(b"H1:STRAIN", 0, len(content) - 3000) + 1000
-    for bad in content[:-60], content[:middle] + b"oops" + content[middle + 4 :]:
-        path.write_bytes(bad)
-        with pytest.raises(InputError, match=r"cut off|checksum"):
-            read(path)
 
 
 def test_reading_by_a_files_own_description_agrees_with_lalframe(data):

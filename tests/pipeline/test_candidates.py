@@ -1,9 +1,8 @@
-"""Candidates of simulated strain: their files, commands, listings, and what a stop does to them."""
+"""Candidates of simulated strain: their files, their listings, and what a stop does to them."""
 
 import csv
 import io
 import json
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -11,57 +10,17 @@ import sys
 import numpy as np
 import pytest
 
-from streamchisq.alerts import command
 from streamchisq.cli.main import main
-from streamchisq.model.alerts import Alerts
-from streamchisq.model.bank import Bank
-from streamchisq.model.clock import NS, Span
-from streamchisq.model.injection import Injection
+from streamchisq.model.clock import NS
 from streamchisq.model.settings import Settings
-from streamchisq.model.spectrum import Spectrum
-from streamchisq.offline.replay import replay
 from streamchisq.pipeline import pipeline
 from streamchisq.pipeline.job import Job
-from streamchisq.simulation.chirps import Chirp
 from streamchisq.simulation.design import design_spectrum
-from streamchisq.simulation.noise import Noise
-from streamchisq.simulation.stream import simulate
-from streamchisq.store.candidates import commands_due, read_bands, read_candidates
+from streamchisq.store.candidates import read_bands
 from streamchisq.store.coincidence import StateWriter
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.retention import expire
-
-GPS = 1_400_000_000
-BANK = Bank([12, 30, 12.2], [9, 25, 8.9])
-SOURCE = {"mass1": 12, "mass2": 9, "distance": 100, "ra": 1.7, "dec": -1.2, "inclination": 0.5}
-TIMES = (20.3, 27.9, 35.5)
-
-
-def span(start, end):
-    return Span((GPS + start) * NS, (GPS + end) * NS)
-
-
-def run(out, spans=None, times=TIMES, snr=25, listeners=(), tracked=False, deaf=(), **alerts):
-    spans = spans or {ifo: [span(0, 40)] for ifo in ("H1", "L1")}
-    spectra = {ifo: design_spectrum(ifo) for ifo in spans}
-    chirps = [
-        Chirp(Injection(end_time_ns=GPS * NS + round(time * NS), **SOURCE)).scaled(snr, spectra)
-        for time in times
-    ]
-    spectra |= {i: Spectrum(spectra[i].frequencies, spectra[i].psd * 100) for i in deaf}
-    whole = Span(GPS * NS, max(own[-1].end_ns for own in spans.values()))
-    edges = {i: [whole.start_ns, *np.ravel(own).tolist(), whole.end_ns] for i, own in spans.items()}
-    outages = {ifo: list(map(Span, each[::2], each[1::2])) for ifo, each in edges.items()}
-    blocks = simulate([Noise(i, spectra[i]) for i in spans], whole, chirps, outages=outages)
-    fixed = {} if tracked else spectra
-    job = Job(out, BANK, Settings(), list(spans), fixed, threads=1, alerts=Alerts(**alerts))
-    replay(job, blocks, spans, listeners)
-    return job
-
-
-def stored(out):
-    with StoreReader(out) as store:
-        return list(read_candidates(store))
+from tests.pipeline.three_signals import BANK, GPS, SOURCE, TIMES, run, span, stored
 
 
 def tables(out):
@@ -166,43 +125,6 @@ def test_a_failure_before_the_commit_loses_and_doubles_nothing(
         assert tables(tmp_path) == tables(out)
 
 
-def test_the_command_gets_each_file_once_and_no_shell(tmp_path):
-    folder = tmp_path / "a b; $(touch x)"
-    for _ in range(2):
-        run(folder, command=("echo", "$HOME", ">"))
-    for _, file in stored(folder):
-        assert (folder / file).with_name("command.log").read_text() == f"$HOME > {folder / file}\n"
-    assert len(stored(folder)) == 3
-
-
-def test_hung_commands_hold_nothing_up_and_those_not_started_stay_due(tmp_path, monkeypatch):
-    monkeypatch.setattr(command, "MOST_AT_ONCE", 1)
-    monkeypatch.setattr(command, "GRACE_SECONDS", 0)
-    started, popen = [], subprocess.Popen
-    monkeypatch.setattr(
-        subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
-    )
-    job = run(tmp_path, command=("sh", "-c", "exec sleep 60"))
-    (hung,) = started
-    assert hung.poll() is None
-    hung.kill()
-    hung.wait()
-    monkeypatch.setattr(command, "GRACE_SECONDS", 60)
-    monkeypatch.setattr(command, "LONGEST_SECONDS", 0)
-    with job.open_store() as store:
-        assert commands_due(store) == [file for _, file in stored(tmp_path)[1:]]
-        command.CommandRunner(job.alerts.command, store).finish()
-        assert commands_due(store) == []
-    assert [each.returncode for each in started] == [-signal.SIGKILL] * 3
-
-
-@pytest.mark.parametrize(("command", "text"), [("false", "status 1"), ("./gone", "not start")])
-def test_a_failing_command_is_logged(tmp_path, caplog, command, text):
-    run(tmp_path, command=(command,), far=1.8e-4)
-    assert [bool(file) for _, file in stored(tmp_path)] == [False, False, True]
-    assert caplog.text.count(text) == 1
-
-
 def test_retention_takes_old_candidates_and_their_files_but_not_a_users(tmp_path):
     job = run(tmp_path)
     first, second, last = (tmp_path / file for _, file in stored(tmp_path))
@@ -235,24 +157,6 @@ def test_the_feed_follows_a_run(tmp_path, monkeypatch):
             feed.terminate()
         assert feed.stdout.read() == b""
     assert [round(line["end_time"] - GPS, 1) for line in lines] == list(TIMES)
-
-
-@pytest.mark.parametrize(
-    ("options", "text"),
-    [
-        (["--alert-far", "-1"], "0 or more"),
-        (["--alert-far", "nan"], "0 or more"),
-        (["--alert-command", "no-such-program x"], "'no-such-program' is not a program"),
-        (["--alert-command", "echo 'x"], "cannot be split"),
-        (["--alert-program", "a\nb"], "must be a name"),
-    ],
-)
-def test_bad_alert_options_are_refused_before_the_search(tmp_path, capsys, options, text):
-    np.save(tmp_path / "strain.npy", np.random.default_rng(0).normal(size=16 * 256))
-    strain = [str(tmp_path / "strain.npy"), "--ifo=H1", "--first-sample=1e9", "--sample-rate=256"]
-    assert main(["run", *strain, "-o", str(tmp_path / "out"), *options]) == 2
-    assert text in capsys.readouterr().err
-    assert not (tmp_path / "out").exists()
 
 
 def test_damaged_candidates_are_named(tmp_path, capsys):
