@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamchisq.coincidence.ranking.agreement import TIMING_SLACK
 from streamchisq.coincidence.ranking.sky import views
 from streamchisq.formats.ligolw.writer import template_columns
 from streamchisq.model.arrays import Array, Complexes, Floats
@@ -16,8 +17,6 @@ from streamchisq.model.grid import BIN_WIDTH, BINS, F_HIGH
 from streamchisq.model.spectrum import Spectrum
 
 SERIES_RATE = BINS * BIN_WIDTH
-TIMING_ERROR = 0.002
-"""Seconds by which two detectors' times may be further apart than light allows."""
 
 
 class Single(NamedTuple):
@@ -83,7 +82,7 @@ def within_reach(ifo: str, times: Floats, triggers: Mapping[str, float]) -> Arra
     beyond = np.max(
         [abs(times - time) - views(other, ifo).crossing for other, time in triggers.items()], axis=0
     )
-    return beyond <= max(beyond.min(), 0) + TIMING_ERROR
+    return beyond <= max(beyond.min(), 0) + TIMING_SLACK
 
 
 def highest(power: Array, allowed: Array) -> float:

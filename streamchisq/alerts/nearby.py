@@ -9,14 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.fft
 
-from streamchisq.alerts.event import (
-    TIMING_ERROR,
-    Event,
-    Single,
-    highest,
-    within_reach,
-)
+from streamchisq.alerts.event import Event, Single, highest, within_reach
 from streamchisq.alerts.snapshot import Strain
+from streamchisq.coincidence.ranking.agreement import TIMING_SLACK
 from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.clock import NS, ns_to_sample, sample_to_ns
 from streamchisq.model.grid import BAND, BAND_BINS, BIN_WIDTH, BINS, F_HIGH, RATE
@@ -97,7 +92,7 @@ class NearbyFilter:
     def _allowed(self, power: Floats) -> Array:
         """Let the triggers move together, and the other detectors follow as light allows."""
         top = int(power[self._triggered].sum(axis=0).argmax())
-        near = abs(_SHIFTS - _SHIFTS[top]) <= TIMING_ERROR * _FINE_RATE
+        near = abs(_SHIFTS - _SHIFTS[top]) <= TIMING_SLACK * _FINE_RATE
         triggers = {self.ifos[n]: self._times[n][top] for n in self._triggered}
         return np.array(
             [

@@ -13,7 +13,7 @@ from streamchisq.conditioning.noise_free import is_noise_free, without_zeros
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.formats.triggers.derived import gps_seconds
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, table_of
 from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import ns_to_sample, parse_gps
 from streamchisq.model.errors import InputError
@@ -149,7 +149,4 @@ class Search:
             **{name: triggers[name] for name in TRIGGER.names or ()},
             **{name: getattr(self._bank, name)[triggers["template_id"]] for name in PARAMETERS},
         }
-        rows = np.empty(len(triggers), [(name, values.dtype) for name, values in columns.items()])
-        for name, values in columns.items():
-            rows[name] = values
-        return rows
+        return table_of(columns)

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from streamchisq.formats.triggers import text
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, table_of
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import parse_gps
 from streamchisq.reports.candidate_text import COLUMNS, candidate_line
@@ -25,7 +25,7 @@ _KINDS = {
     **dict.fromkeys(["template_id", "chisq_dof"], int),
     **dict.fromkeys(["vetoed", "bad_quality", "far_is_bound", "far_is_extrapolated"], bool),
 }
-"""Any other column holds floats, or text if it turns out to have some."""
+"""Any other column holds floats."""
 _ROWS_AT_ONCE = 1 << 14
 
 
@@ -47,14 +47,14 @@ def candidate_table(store: StoreReader, max_far: float | None) -> Array:
     rows = list(csv.reader(candidate_line(store, each, "csv") for each in stored))
     cells = {name: [row[place] for row in rows] for place, name in enumerate(COLUMNS)}
     exact = np.array([parse_gps(cell) for cell in cells["end_time"]], np.int64)
-    return _table({name: _column(name, cells[name]) for name in COLUMNS} | {"end_time_ns": exact})
+    return table_of({name: _column(name, cells[name]) for name in COLUMNS} | {"end_time_ns": exact})
 
 
 def _parsed_triggers(rows: Array, bank: Bank, dtype: np.dtype) -> Array:
     lines = re.sub(r",(?=[,\n])", ",nan", text.csv_lines(rows, bank))
     parsed = np.loadtxt(io.StringIO(lines), dtype, delimiter=",", quotechar='"', ndmin=1)
     columns = {name: parsed[name] for name in text.COLUMNS}
-    return _table(columns | {"end_time_ns": rows["end_time_ns"]})
+    return table_of(columns | {"end_time_ns": rows["end_time_ns"]})
 
 
 def _column(name: str, cells: Sequence[str]) -> Array:
@@ -62,15 +62,5 @@ def _column(name: str, cells: Sequence[str]) -> Array:
     if kind in (int, bool):
         return np.array([int(cell) for cell in cells], kind)
     if kind is float:
-        try:
-            return np.array([cell or "nan" for cell in cells], float)
-        except ValueError:
-            pass
+        return np.array([cell or "nan" for cell in cells], float)
     return np.array(cells, str)
-
-
-def _table(columns: dict[str, Array]) -> Array:
-    table = np.empty(len(columns["end_time"]), [(k, each.dtype) for k, each in columns.items()])
-    for name, values in columns.items():
-        table[name] = values
-    return table

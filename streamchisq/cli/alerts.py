@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from streamchisq.model.alerts import Alerts, GraceDB
-from streamchisq.model.errors import InputError
+from streamchisq.model.errors import InputError, missing_extra
 
 if TYPE_CHECKING:
     from streamchisq.pipeline.job import Job
@@ -95,6 +95,4 @@ def _read_gracedb(args: argparse.Namespace) -> GraceDB | None:
 
 def _require(option: str, module: str, extra: str) -> None:
     if not (find_spec(module.partition(".")[0]) and find_spec(module)):
-        raise InputError(
-            f"{option} needs {module}: in streamchisq's clone, pip install '.[{extra}]'"
-        )
+        raise missing_extra(option, module, extra)

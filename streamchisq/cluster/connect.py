@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from streamchisq.engine.filterbank import FilterBank
-from streamchisq.model.errors import InputError
+from streamchisq.model.errors import InputError, missing_extra
 from streamchisq.pipeline.job import Job
 from streamchisq.pipeline.preparation import prepare_bank
 
@@ -31,7 +31,7 @@ def bank_and_workers(
     if not job.scheduler.strip():
         raise InputError("--scheduler is empty; give an address such as tcp://127.0.0.1:8786")
     if find_spec("distributed") is None:
-        raise InputError("--scheduler needs Dask: in streamchisq's clone, pip install '.[dask]'")
+        raise missing_extra("--scheduler", "Dask", "dask")
     from streamchisq.cluster.pool import WorkerPool
     from streamchisq.cluster.scheduler import Scheduler, Stopped
 

@@ -9,7 +9,7 @@ from streamchisq.monitoring.disk import Forecast
 from streamchisq.monitoring.status import Status
 from streamchisq.pipeline.pipeline import Pipeline
 from streamchisq.store.retention import expire, held_ns
-from streamchisq.store.size import Scale
+from streamchisq.store.size import DiskUsage
 
 _EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the next
 
@@ -19,9 +19,9 @@ class Housekeeping:
 
     def __init__(self, pipeline: Pipeline, status: Status, retain_ns: int | None) -> None:
         self.pipeline, self.status, self.retain_ns = pipeline, status, retain_ns
-        self._scale, self._forecast = Scale(pipeline.store), Forecast(status.disk)
+        self._usage, self._forecast = DiskUsage(pipeline.store), Forecast(status.disk)
         self._expired_at = 0
-        self._weigh()
+        self._measure()
 
     def do(self) -> None:
         """Do whatever is due. Call this between transactions."""
@@ -33,12 +33,12 @@ class Housekeeping:
             expire(store, self.retain_ns)
         searched = [each.searched for each in detectors]
         if self._forecast.is_due(searched):
-            results = self._weigh() - self.pipeline.thinner.passing_bytes()
+            results = self._measure() - self.pipeline.thinner.passing_bytes()
             growing = (self.retain_ns - held_ns(store)) / NS if self.retain_ns else math.inf
             self._forecast.update(searched, results, growing)
 
-    def _weigh(self) -> int:
-        self.status.disk.size, results = self._scale.weigh()
+    def _measure(self) -> int:
+        self.status.disk.size, results = self._usage.measure()
         with suppress(OSError):
             self.status.disk.free = shutil.disk_usage(self.pipeline.store.folder).free
         return results

@@ -53,7 +53,7 @@ class Daemon:
         self.status = Status(job.ifos)
         self.stopping = False
         self._wake, self._deadline = Wake(), Deadline(operation.timeout)
-        self._preview: Callable[[], object] = int
+        self._preview: Callable[[], object] = lambda: None
 
     def stop(self) -> None:
         """End `run` after the block in hand. A signal handler may call this."""
@@ -63,7 +63,7 @@ class Daemon:
     def run(
         self,
         listeners: Iterable[Listener] = (),
-        ready: Callable[[], object] = int,
+        ready: Callable[[], object] = lambda: None,
         preview_listeners: Iterable[PreviewListener] = (),
     ) -> None:
         """Search. However this ends, the same job on the same feeds carries on exactly.

@@ -1,7 +1,7 @@
 """Names for the array types in signatures, and what NumPy lacks for records and masks."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,15 @@ def opaque(records: Array) -> Array:
 @functools.cache
 def _void(size: int) -> np.dtype:
     return np.dtype((np.void, size))
+
+
+def table_of(columns: Mapping[str, Array]) -> Array:
+    """Return columns of equal length as a structured array."""
+    count = len(next(iter(columns.values())))
+    table = np.empty(count, [(name, values.dtype) for name, values in columns.items()])
+    for name, values in columns.items():
+        table[name] = values
+    return table
 
 
 def runs(mask: Array, offset: int = 0) -> list[tuple[int, int]]:

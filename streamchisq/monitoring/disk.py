@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 
 DAY = 86_400
 STEP_SECONDS = 15
-"""Of searched time, between one weighing and the next."""
+"""Of searched time, between one measurement and the next."""
 WARNING_DAYS = 7
 _MEMORY_SECONDS = 6 * 3600
 _LONGEST_SILENCE = 3600  # seconds of searched time between lines in the log

@@ -10,8 +10,11 @@ from prometheus_client.registry import Collector
 from streamchisq.monitoring.http import Response, Route
 from streamchisq.monitoring.status import STATES, Status
 
+_Metrics = list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str, str]]
+"""Each one's kind, name, attribute of the status, and description."""
+
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
-_BY_DETECTOR: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str, str]] = [
+_BY_DETECTOR: _Metrics = [
     (GaugeMetricFamily, "lag_seconds", "lag", "From the last report's end to the clock's time"),
     (GaugeMetricFamily, "backlog_seconds", "backlog", "Strain that has arrived but is not read"),
     (GaugeMetricFamily, "duty_cycle", "duty_cycle", "The share of the time that was searched"),
@@ -19,7 +22,7 @@ _BY_DETECTOR: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str
     (CounterMetricFamily, "skipped_seconds", "skipped", "Time not searched"),
     (CounterMetricFamily, "triggers", "triggers", "Triggers stored"),
 ]
-_UPLOADS: list[tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str, str]] = [
+_UPLOADS: _Metrics = [
     (CounterMetricFamily, "uploads", "sent", "Alerts that GraceDB has taken"),
     (CounterMetricFamily, "upload_failures", "failures", "Tries at an upload that failed"),
     (CounterMetricFamily, "uploads_dropped", "dropped", "Alerts that were too old, or refused"),

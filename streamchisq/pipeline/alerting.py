@@ -17,7 +17,7 @@ from streamchisq.pipeline.alert_files import AlertFiles
 from streamchisq.pipeline.follow_up.agenda import Agenda
 from streamchisq.reports.candidate_text import json_line, rate_in_words
 from streamchisq.store.alerts import read_alert
-from streamchisq.store.candidates import Stored, add_candidate, coinc_file_of, mark_stray
+from streamchisq.store.candidates import Stored, add_candidate, coinc_file_at, mark_stray
 from streamchisq.store.previews import (
     TAKEN_OVER,
     WITHDRAWN,
@@ -61,7 +61,7 @@ class Alerter:
         self._agenda = Agenda(store, alerts, self._commands)
         self._previews = open_previews(store)
         self.uploads = self._agenda.counts
-        self.stopping: Callable[[], bool] = bool
+        self.stopping: Callable[[], bool] = lambda: False
 
     @property
     def nap(self) -> float:
@@ -169,7 +169,7 @@ class Alerter:
         return candidate.far is not None and margin * candidate.far <= self.alerts.far
 
     def _raise(self, candidate: Candidate, measured: Mapping[str, Measured], final: bool) -> str:
-        file = coinc_file_of(candidate)
+        file = coinc_file_at(candidate.end_time_ns, candidate.f_final)
         again = (self.store.folder / file).exists()  # a power cut can undo a commit, not an upload
         self._agenda.add(self._files.write(file, candidate, measured, final), doubtful=again)
         log.info(

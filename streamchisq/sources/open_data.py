@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamchisq.model.clock import NS, Span
-from streamchisq.model.errors import InputError
+from streamchisq.model.errors import missing_extra
 from streamchisq.runtime.cache import cache_folder, cache_writer, prune
 
 log = logging.getLogger(__name__)
@@ -46,10 +46,8 @@ def event_strain(name: str, span: Span | None) -> OpenStrain:
     index = folder / f"{name}-{key}.json"
     if (found := _cached(index)) is None:
         if find_spec("gwosc") is None:
-            raise InputError(
-                f"{name}: there is no such file, and fetching an event needs the gwosc package: "
-                "in streamchisq's clone, pip install '.[gwosc]'"
-            )
+            fetching = f"{name}: there is no such file, and fetching an event"
+            raise missing_extra(fetching, "the gwosc package", "gwosc")
         from streamchisq.sources.gwosc_client import fetch_event
 
         second, paths = found = fetch_event(name, server, longest, index.with_suffix(""))

@@ -6,7 +6,6 @@ A store gets their table with the first of them, and readers do without it.
 import contextlib
 import json
 import math
-import sqlite3
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from pathlib import Path, PurePosixPath
@@ -106,7 +105,7 @@ def write_alert(store: StoreWriter, alert: Alert) -> None:
     unfinished = bool(alert.due) or alert.upload == REFUSED
     row = [alert.file, VERSION, alert.end_time_ns, unfinished, json.dumps(asdict(alert))]
     with store.transaction():
-        for sql in () if has_table(store.connection, "alerts") else _TABLE:
+        for sql in () if database.has_table(store.connection, "alerts") else _TABLE:
             store.connection.execute(sql)
         store.connection.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?)", row)
 
@@ -157,15 +156,10 @@ def expire_alerts(store: StoreWriter, before_ns: int) -> None:
                 path.parent.rmdir()
 
 
-def has_table(connection: sqlite3.Connection, name: str) -> bool:
-    """Tell whether a store has one of the tables that are made when they are first needed."""
-    return bool(connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchall())
-
-
 def _select(store: StoreReader | StoreWriter, condition: str, *values: object) -> list[Alert]:
     path, sql = store.folder / schema.DATABASE, "SELECT version, details FROM alerts WHERE "
     with database.explained(path):
-        found = has_table(store.connection, "alerts")
+        found = database.has_table(store.connection, "alerts")
         rows = store.connection.execute(sql + condition, values).fetchall() if found else []
     if any(version != VERSION for version, _ in rows):
         raise InputError(f"{path} has alerts that a later streamchisq wrote; upgrade this one")

@@ -36,11 +36,6 @@ def coinc_file_at(end_time_ns: int, f_final: float = 0.0) -> str:
     return f"candidates/{format_gps(end_time_ns, 3)}{cut}/coinc.xml"
 
 
-def coinc_file_of(candidate: Candidate) -> str:
-    """Return the path within ``OUT`` for a candidate's ``coinc.xml``. No other has the same."""
-    return coinc_file_at(candidate.end_time_ns, candidate.f_final)
-
-
 def add_candidate(
     store: StoreWriter, stored: Stored, bands: Mapping[str, Bands], command_due: bool = False
 ) -> None:
@@ -140,7 +135,7 @@ def read_candidates(
 
 
 class Follower:
-    """Gives each of a store's candidates once. An early warning comes before earlier times do."""
+    """Gives each of a store's candidates once, though early warnings come out of time order."""
 
     def __init__(self, store: StoreReader, max_far: float | None = None) -> None:
         self._store, self._max_far = store, max_far

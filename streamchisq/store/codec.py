@@ -33,11 +33,16 @@ def parse_layout(fields: str) -> np.dtype:
     return np.dtype([(name, plain_type(kind)) for name, kind in json.loads(fields)])
 
 
-def unpack_triggers(records: bytes, layout: np.dtype, crc32: int) -> Array:
-    """Return ``TRIGGER`` records. Fields are matched by name, and a missing one is zero."""
+def checked_records(records: bytes, layout: np.dtype, crc32: int) -> Array:
+    """Return records in their own layout, unless their checksum is wrong."""
     if zlib.crc32(records) != crc32:
         raise ValueError("wrong checksum")
-    stored = np.frombuffer(records, layout)
+    return np.frombuffer(records, layout)
+
+
+def unpack_triggers(records: bytes, layout: np.dtype, crc32: int) -> Array:
+    """Return ``TRIGGER`` records. Fields are matched by name, and a missing one is zero."""
+    stored = checked_records(records, layout, crc32)
     if layout == TRIGGER:
         return stored
     triggers = np.zeros(len(stored), TRIGGER)

@@ -91,12 +91,17 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
                 ("background_events", ADDITIONS),
                 ("early_triggers", EARLY_TRIGGERS),
             ):
-                if not connection.execute(f"PRAGMA table_info({table})").fetchall():
+                if not has_table(connection, table):
                     connection.executescript(script)
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def has_table(connection: sqlite3.Connection, name: str) -> bool:
+    """Tell whether a store has one of the tables that are made when they are first needed."""
+    return bool(connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchall())
 
 
 def close_written(connection: sqlite3.Connection) -> None:

@@ -10,7 +10,7 @@ from streamchisq.model.arrays import Array, join
 from streamchisq.model.clock import NS
 from streamchisq.model.report import Report, joined
 from streamchisq.model.rows import in_time_order
-from streamchisq.store import codec
+from streamchisq.store import codec, database
 
 LONGEST_LEAD_NS = 1100 * NS
 """No merger is foretold further ahead."""
@@ -37,7 +37,9 @@ def add_early(connection: sqlite3.Connection, report: Report, layout: int) -> No
 def count_early(connection: sqlite3.Connection, ifo: str, position_ns: int) -> int:
     """Count those of a detector's reports up to a time."""
     sql = "SELECT total(count) FROM early_triggers WHERE ifo = ? AND report_ns <= ?"
-    return int(connection.execute(sql, [ifo, position_ns]).fetchone()[0]) if _has(connection) else 0
+    if not database.has_table(connection, "early_triggers"):
+        return 0
+    return int(connection.execute(sql, [ifo, position_ns]).fetchone()[0])
 
 
 def read_early(
@@ -53,16 +55,11 @@ def read_early(
         f"WHERE ifo = ? AND report_ns > ? AND report_ns <= ? ORDER BY 1 LIMIT {_REPORTS_AT_ONCE}"
     )
     after_ns, waiting = start_ns - LONGEST_LEAD_NS, joined([])
-    while _has(connection) and (
-        rows := connection.execute(sql, [ifo, after_ns, position_ns]).fetchall()
-    ):
+    stored = database.has_table(connection, "early_triggers")
+    while stored and (rows := connection.execute(sql, [ifo, after_ns, position_ns]).fetchall()):
         parts = [codec.unpack_triggers(data, layouts[kind], crc) for _, kind, crc, data in rows]
         after_ns, waiting = rows[-1][0], in_time_order(join([waiting, *parts]))
         ready = waiting["end_time_ns"].searchsorted(after_ns)  # later reports foretell later times
         yield waiting[:ready]
         waiting = waiting[ready:]
     yield waiting
-
-
-def _has(connection: sqlite3.Connection) -> bool:
-    return bool(connection.execute("PRAGMA table_info(early_triggers)").fetchall())

@@ -6,7 +6,6 @@ A store gets their table with the first of them, and readers do without it.
 from typing import NamedTuple
 
 from streamchisq.store import database, schema
-from streamchisq.store.alerts import has_table
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
 
@@ -38,7 +37,7 @@ def add_preview(
     """Store a preview as `OPEN`."""
     row = end_time_ns, far, coinc_file, line, OPEN
     with store.transaction():
-        for sql in () if has_table(store.connection, "previews") else _TABLE:
+        for sql in () if database.has_table(store.connection, "previews") else _TABLE:
             store.connection.execute(sql)
         cursor = store.connection.execute("INSERT INTO previews VALUES (NULL, ?, ?, ?, ?, ?)", row)
     return Preview(cursor.lastrowid or 0, *row)
@@ -64,7 +63,7 @@ def open_previews(store: StoreWriter) -> list[Preview]:
 def expire_previews(store: StoreWriter, before_ns: int) -> None:
     """Delete old previews."""
     with store.transaction():
-        if has_table(store.connection, "previews"):
+        if database.has_table(store.connection, "previews"):
             sql = "DELETE FROM previews WHERE end_time_ns < ?"
             store.connection.execute(sql, [max(before_ns, 0)])
 
@@ -72,6 +71,6 @@ def expire_previews(store: StoreWriter, before_ns: int) -> None:
 def _select(store: StoreReader | StoreWriter, condition: str, value: object) -> list[Preview]:
     sql = f"SELECT {', '.join(Preview._fields)} FROM previews WHERE {condition} ORDER BY number"
     with database.explained(store.folder / schema.DATABASE):
-        if not has_table(store.connection, "previews"):
+        if not database.has_table(store.connection, "previews"):
             return []
         return [Preview(*row) for row in store.connection.execute(sql, [value]).fetchall()]

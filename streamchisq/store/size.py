@@ -11,14 +11,14 @@ from streamchisq.store.writer import StoreWriter
 _SETTLED_SECONDS = 3600  # a candidate's folder that is this old is not measured again
 
 
-class Scale:
-    """Weighs a store again and again, at little cost."""
+class DiskUsage:
+    """Measures a store again and again, at little cost."""
 
     def __init__(self, store: StoreWriter) -> None:
         self.store = store
         self._settled: dict[str, int] = {}
 
-    def weigh(self) -> tuple[int, int]:
+    def measure(self) -> tuple[int, int]:
         """Return the bytes of all its files, and those that are results.
 
         The rest, which stops growing, is the journal, SQLite's log and pages to be used again.

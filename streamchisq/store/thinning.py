@@ -24,7 +24,7 @@ CLUSTER_NS = NS // 10
 NEAR_NS, NEAR_WARNING_NS = NS // 10, NS // 2
 """All stay that are this close to a candidate, and to an early warning."""
 CROWD, NEAR_IN_CROWD_NS = 10_000, 30_000_000
-"""A glitch can put more of a row near a candidate. Unless that has an alert, near is then less."""
+"""Near a candidate with no alert, a row of over ``CROWD`` triggers keeps only those this close."""
 _KEY, _VERSION = "thinning", 1
 _STRIDE_NS = 4 * NS
 _TIMES = {"triggers": "last_ns", "early_triggers": "report_ns"}
@@ -87,9 +87,7 @@ class Thinner:
             number,
         )
         with database.decoding(self._path, "triggers"):
-            if zlib.crc32(records) != crc32:
-                raise ValueError("wrong checksum")
-            triggers = np.frombuffer(records, codec.parse_layout(fields))
+            triggers = codec.checked_records(records, codec.parse_layout(fields), crc32)
         times = triggers["end_time_ns"].copy()
         if table == "triggers":
             keep, clusters = self._near_candidates(times), times // CLUSTER_NS

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamchisq.formats.gwf import checks, validity, vectors
 from streamchisq.formats.gwf.library import frame_span
-from streamchisq.formats.gwf.structures import Fields, structures, well_formed
+from streamchisq.formats.gwf.structures import CHANNEL_KINDS, Fields, structures, well_formed
 from streamchisq.formats.series import Series
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import LAST_GPS, NS, Span
@@ -19,7 +19,6 @@ from streamchisq.model.errors import InputError
 
 Record = dict[str, Any]
 
-_CHANNELS = {"FrAdcData": "Adc", "FrProcData": "Proc", "FrSimData": "Sim"}
 _NUMBERS = {
     "INT_2S": "h",
     "INT_2U": "H",
@@ -84,10 +83,10 @@ class DescribedFile:
             elif kind == "FrameH":
                 frame = self._record(kind, fields)
                 self.frames.append(frame_span(frame["GTimeS"] * NS + frame["GTimeN"], frame["dt"]))
-            elif kind in _CHANNELS:
+            elif kind in CHANNEL_KINDS:
                 record = self._record(kind, fields)
                 self._channels[position, record["name"]] = record
-                self.kinds[record["name"]] = _CHANNELS[kind]
+                self.kinds[record["name"]] = CHANNEL_KINDS[kind]
             elif kind == "FrVect":
                 self._vectors[position, instance] = fields
         if kind != "FrEndOfFile":

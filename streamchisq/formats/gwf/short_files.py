@@ -15,6 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 from streamchisq.formats.gwf import checks, vectors
 from streamchisq.formats.gwf.isolated import IsolatedFile
 from streamchisq.formats.gwf.library import LibraryFile, frame_span
+from streamchisq.formats.gwf.structures import CHANNEL_KINDS, DEFINITION, ELEMENT, OPENING
 from streamchisq.formats.series import Series
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import LAST_GPS, NS, Span
@@ -23,8 +24,6 @@ from streamchisq.model.errors import InputError
 UNUSUAL = (struct.error, zlib.error, OverflowError, ValueError, LookupError)
 """What is raised for a file that is not laid out as expected here."""
 
-_CHANNELS = {"FrAdcData": "Adc", "FrProcData": "Proc", "FrSimData": "Sim"}
-_DEFINITION, _ELEMENT, _OPENING = 1, 2, 14
 _TYPES = {1, 2, 3, 4, 5, 9, 10, 11}  # those that LALFrame has series of
 _QUICK = {0, 1, 3, 256, 257, 259}  # plain or deflated. Many zero-suppressed values are slow here.
 _KNOWN, _FEW = _QUICK | {5, 8, 10, 261, 264, 266}, 256
@@ -81,25 +80,25 @@ class ShortFile:
         while end < size:
             length, number, instance = opening(data, end)
             start, end = end, end + length
-            if length < _OPENING or end > size:
+            if length < OPENING or end > size:
                 raise ValueError(length)
-            if number == _ELEMENT:
+            if number == ELEMENT:
                 continue
             position = len(self.frames) - 1
-            if number == _DEFINITION:
-                name, at = self._string(start + _OPENING)
+            if number == DEFINITION:
+                name, at = self._string(start + OPENING)
                 names[self._take("H", at)[0]] = name
             elif (kind := names[number]) == "FrVect":
                 self._vectors[position, instance] = _Place(start, end)
-            elif kind in _CHANNELS:
-                name, _ = self._string(start + _OPENING)
-                stored = self.kinds.setdefault(name, _CHANNELS[kind])
-                if stored != _CHANNELS[kind] or not (name and name.isprintable()):
+            elif kind in CHANNEL_KINDS:
+                name, _ = self._string(start + OPENING)
+                stored = self.kinds.setdefault(name, CHANNEL_KINDS[kind])
+                if stored != CHANNEL_KINDS[kind] or not (name and name.isprintable()):
                     raise ValueError(name)
                 self._channels[position, name] = _Place(start, end)
             elif kind == "FrameH":
                 self._check(_Place(start, end))
-                second, ns, dt, _ = self._take("12xII2xd", self._string(start + _OPENING)[1])
+                second, ns, dt, _ = self._take("12xII2xd", self._string(start + OPENING)[1])
                 self.frames.append(frame_span(second * NS + ns, dt))
         if kind != "FrEndOfFile" or not self.frames:
             raise ValueError(kind)
@@ -107,7 +106,7 @@ class ShortFile:
     def _record(self, channel: str, position: int) -> tuple[float, int, bool]:
         """Return a channel's time offset, its vector's number, and whether it may have flags."""
         self._check(place := self._channels[position, channel])
-        at = self._string(self._string(place.start + _OPENING)[1])[1]  # its name and a comment
+        at = self._string(self._string(place.start + OPENING)[1])[1]  # its name and a comment
         if self.kinds[channel] == "Adc":
             at = self._string(at + 20)[1]  # its units
             offset, flag, linked, vector, auxiliary, _ = self._take("8xd12xHHIH", at)
@@ -125,7 +124,7 @@ class ShortFile:
     def _series(self, channel: str, position: int) -> Series:
         offset, number, _ = self._record(channel, position)
         self._check(place := self._vectors[position, number])
-        packing, kind, count, size, at = self._take("HHQQ", self._string(place.start + _OPENING)[1])
+        packing, kind, count, size, at = self._take("HHQQ", self._string(place.start + OPENING)[1])
         dimensions, length, step, first, end = self._take("IQdd", at + size)
         usual = (
             kind in _TYPES and packing in (_KNOWN if count <= _FEW else _QUICK) and end <= place.end

@@ -9,8 +9,11 @@ from typing import Any, BinaryIO, NamedTuple
 from streamchisq.formats.gwf.checks import HEADER_BYTES, byte_order, version
 from streamchisq.model.errors import InputError
 
-_DEFINITION, _ELEMENT = 1, 2  # the classes that name the other classes, and their fields
-_OPENING = 14  # bytes of length, class and number, with which every structure starts
+DEFINITION, ELEMENT = 1, 2
+"""The classes that name the other classes, and their fields."""
+OPENING = 14
+"""The bytes of length, class and number, with which every structure starts."""
+CHANNEL_KINDS = {"FrAdcData": "Adc", "FrProcData": "Proc", "FrSimData": "Sim"}
 
 
 class Fields:
@@ -23,7 +26,7 @@ class Fields:
     def again(self) -> "Fields":
         """Return a reader of the same structure, at the first of its own fields."""
         fields = Fields(self.file, self.order, self.start, self.end)
-        fields.skip(_OPENING)
+        fields.skip(OPENING)
         return fields
 
     def skip(self, size: int) -> range:
@@ -75,17 +78,17 @@ class Packed(NamedTuple):
 
 def structures(file: BinaryIO) -> Iterator[Structure]:
     """Yield all of a file's structures, in order."""
-    names = {_DEFINITION: "FrSH", _ELEMENT: "FrSE"}
+    names = {DEFINITION: "FrSH", ELEMENT: "FrSE"}
     at, size, position = HEADER_BYTES, os.fstat(file.fileno()).st_size, -1
     order = byte_order(file)
     opening = "QxBI" if version(file) >= 8 else "QHI"
     while at < size:
         fields = Fields(file, order, at, size)
         length, kind, instance = fields.take(opening)
-        if not _OPENING <= length <= size - at:
+        if not OPENING <= length <= size - at:
             raise ValueError(length)
         at = fields.end = at + length
-        if kind == _DEFINITION:
+        if kind == DEFINITION:
             name = fields.string()
             names[fields.take("H")[0]] = name
             fields = fields.again()

@@ -14,7 +14,7 @@ import numpy as np
 
 from streamchisq.formats.series import Series
 from streamchisq.model.clock import NS, ns_to_sample
-from streamchisq.model.errors import InputError
+from streamchisq.model.errors import InputError, missing_extra
 from streamchisq.model.strain import StrainBlock, checked_rate
 from streamchisq.sources.live.feed import LATE
 from streamchisq.sources.live.threaded import Blocks, ThreadedFeed
@@ -36,9 +36,7 @@ def arrakis_feed(url: str, channels: Channels, timeout: float) -> ThreadedFeed:
     """
     url, host = _checked(url)
     if find_spec("arrakis") is None:
-        raise InputError(
-            "--arrakis needs its client: in streamchisq's clone, pip install '.[arrakis]'"
-        )
+        raise missing_extra("--arrakis", "its client", "arrakis")
     subscription = _Subscription(url, host, channels, timeout)
     return ThreadedFeed(channels.ifo, subscription.blocks, patience=5)
 
