@@ -1,13 +1,17 @@
 """Provisional triggers and candidates, for a live search that has caught up with its strain."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH
-from streamchisq.engine.preview import Preview, loud
+from streamchisq.engine.preview import LOUD_SNR, Preview, loud
 from streamchisq.model.arrays import Array
+from streamchisq.model.candidate import Candidate
 from streamchisq.model.clock import NS
-from streamchisq.model.report import Report, Snippets, joined
+from streamchisq.model.report import TRIGGER, Report, Snippets, joined
 from streamchisq.pipeline.pipeline import Pipeline
 
 PreviewListener = Callable[[str, Array], None]
@@ -27,6 +31,7 @@ class Previewer:
         self._shown = dict.fromkeys(pipeline.searches, 0)  # and the end of its span
         self._loud = joined([])  # the triggers that may be part of a candidate to come
         self._decided_ns = self._candidate_ns = 0
+        self._rehearsed = False
         pipeline.listeners.append(self._note)
 
     def look(self) -> None:
@@ -42,8 +47,10 @@ class Previewer:
         if decided_ns > self._decided_ns:
             self._forget(self._decided_ns - _UNDECIDED_NS)
             self._decided_ns = decided_ns
-            if (self._loud["end_time_ns"] < decided_ns).any():
-                self._coincide({i: previews.get(i) or Preview(s) for i, s in searches.items()})
+            is_loud = (self._loud["end_time_ns"] < decided_ns).any()
+            if is_loud or not self._rehearsed:
+                every = {ifo: previews.get(ifo) or Preview(each) for ifo, each in searches.items()}
+                (self._coincide if is_loud else self._rehearse)(every)
 
     def _note(self, report: Report) -> None:
         """Take a final report, whose last cells coincidence has yet to decide."""
@@ -63,21 +70,40 @@ class Previewer:
         if len(self._loud):
             self._loud = self._loud[self._loud["end_time_ns"] >= before_ns]
 
+    def _rehearse(self, previews: Mapping[str, Preview]) -> None:
+        """Try a made-up trigger, or the first signal would wait for kernels to load or compile."""
+        searched = [each for each in previews.values() if each.span.seconds > 0]
+        if len(searched) < min(len(previews), 2):
+            return
+        made = np.zeros(1, TRIGGER)
+        made["end_time_ns"] = searched[0].span.start_ns
+        made["template_id"] = searched[0].bank.filters.template_id.max()
+        made["snr"] = made["newsnr"] = 2 * LOUD_SNR
+        made["sigmasq"], made["chisq"], made["chisq_dof"] = 1e7, 30, 30
+        first, *others = (each.report(made["template_id"]) for each in searched)
+        self._settle(previews, [replace(first, triggers=made), *others])
+        self._rehearsed = True
+
     def _coincide(self, previews: Mapping[str, Preview]) -> None:
-        """Let a copy of the finder take its next steps, on the loud triggers' templates."""
-
-        def series(ifo: str, *arguments: Any) -> Snippets | None:
-            return previews[ifo].snippets(*arguments) if ifo in previews else None
-
-        recorder = self.pipeline.candidates
-        finder = recorder.finder.fork(series)
-        for ifo, preview in previews.items():
-            finder.inbox.add(preview.report(self._loud["template_id"]))
-            if not preview.search.conditioner.queue:
-                finder.inbox.advance(ifo, -(-self._positions[ifo] // NS) * NS)
-        for candidate in finder.settle():
+        """Search the loud triggers' templates in every detector, and pass on new candidates."""
+        recorder, templates = self.pipeline.candidates, self._loud["template_id"]
+        for candidate in self._settle(previews, [p.report(templates) for p in previews.values()]):
             if self._candidate_ns + REACH * CELL_NS < candidate.end_time_ns < self._decided_ns:
                 self._candidate_ns = candidate.end_time_ns
                 if linked := recorder.finders.sources.linked(candidate):
                     recorder.alerter.preview(linked, previews)
         recorder.alerter.poll()
+
+    def _settle(self, previews: Mapping[str, Preview], reports: list[Report]) -> list[Candidate]:
+        """Let a copy of the finder take its next steps."""
+
+        def series(ifo: str, *arguments: Any) -> Snippets | None:
+            return previews[ifo].snippets(*arguments) if ifo in previews else None
+
+        finder = self.pipeline.candidates.finder.fork(series)
+        for report in reports:
+            finder.inbox.add(report)
+        for ifo, preview in previews.items():
+            if not preview.search.conditioner.queue:
+                finder.inbox.advance(ifo, -(-self._positions[ifo] // NS) * NS)
+        return finder.settle()

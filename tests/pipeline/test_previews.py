@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from streamchisq.coincidence import subthreshold
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
@@ -128,6 +129,21 @@ def test_each_candidate_comes_once_and_early_with_nearly_its_ranking(plain, prev
         assert first.ranking == pytest.approx(final.ranking, rel=0.05)
         assert first.far == pytest.approx(final.far, rel=0.5)
         assert abs(measured.z) == pytest.approx(first.triggers["snr"][0], rel=1e-3)
+
+
+def test_a_live_search_has_tried_what_a_signal_needs_before_the_first(tmp_path, monkeypatch):
+    job, asked = Job(tmp_path, BANK, Settings(), IFOS), []
+    monkeypatch.setattr(subthreshold, "average", lambda *arguments: asked.append(arguments))
+    with FilterBank.prepare(BANK, job.settings, 1) as bank, job.open_store() as store:
+        pipeline = Pipeline(job, bank, store)
+        previewer = Previewer(pipeline, [])
+        for ifo, samples in strain().items():
+            pipeline.push(StrainBlock(ifo, GPS * RATE, RATE, samples[: 34 * RATE]))
+        before = len(asked)
+        previewer.look()
+    assert len(asked) > before
+    with StoreReader(tmp_path) as store:
+        assert all(each.candidate.network_snr < 9 for each in read_candidates(store))
 
 
 @pytest.mark.parametrize("options", [[], ["--no-preview"]])
