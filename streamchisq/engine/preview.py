@@ -58,7 +58,8 @@ class Preview:
         """Search some templates' groups down to the threshold, as the final report will."""
         peaks = [(each, self.bank.peaks_near(each, template_ids)) for each in self._frames.values()]
         start, end = self.span
-        searched = () if any(gap.end_ns >= end for gap in self._gaps) else (self.span,)
+        end = min([end, *(gap.start_ns for gap in self._gaps if gap.end_ns >= end)])
+        searched = (Span(start, end),) if start < end else ()
         return Report(self.search.conditioner.ifo, self.span, self._judged(peaks, start), searched)
 
     def measure(self, template_id: int, time_ns: int, f_final: float = 0.0) -> Measurement | None:

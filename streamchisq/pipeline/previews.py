@@ -91,16 +91,17 @@ class Previewer:
             if self._candidate_ns + REACH * CELL_NS < candidate.end_time_ns < self._decided_ns:
                 self._candidate_ns = candidate.end_time_ns
                 if linked := recorder.finders.sources.linked(candidate):
-                    recorder.alerter.preview(linked, previews)
+                    recorder.alerter.preview(linked, {**recorder.searches, **previews})
         recorder.alerter.poll()
 
     def _settle(self, previews: Mapping[str, Preview], reports: list[Report]) -> list[Candidate]:
         """Let a copy of the finder take its next steps."""
 
         def series(ifo: str, *arguments: Any) -> Snippets | None:
-            return previews[ifo].snippets(*arguments) if ifo in previews else None
+            return (previews.get(ifo) or recorder.searches[ifo]).snippets(*arguments)
 
-        finder = self.pipeline.candidates.finder.fork(series)
+        recorder = self.pipeline.candidates
+        finder = recorder.finder.fork(series)
         for report in reports:
             finder.inbox.add(report)
         for ifo, preview in previews.items():

@@ -78,7 +78,8 @@ def _expected_snr(store: StoreReader, chirp: Chirp, ifo: str) -> float | None:
 def _with_trigger(store: StoreReader, row: Recovery, least: float) -> Recovery:
     """Add the loudest trigger that passes the veto, or else the loudest that does not."""
     start, end = _window(row.arrival_ns)
-    near = store.read(Selection(ifos=[row.ifo], start_ns=start, end_ns=end, min_snr=least))
+    wanted = Selection(ifos=[row.ifo], start_ns=start, end_ns=end, min_snr=least)
+    near = store.read(wanted.of_all(store.bank))
     if not len(near):
         return row._replace(status=recovery.MISSED)
     kept = near[near["vetoed"] == 0]

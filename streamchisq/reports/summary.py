@@ -35,7 +35,7 @@ def summary(out: Path) -> str:
                 f"Those are what was kept by thinning below a re-weighted SNR of {below:g}.\n"
             )
         rank = named_rank(store.settings["ranking"])
-        loudest = loudest_events(store, EVENTS, Selection(vetoed=False), rank)
+        loudest = loudest_events(store, EVENTS, Selection(vetoed=False).of_all(store.bank), rank)
         table = format_table(loudest, store.bank) if len(loudest) else "none\n"
         table += best_candidates(store)
     return f"{''.join(lines)}\nThe loudest events that pass the veto:\n{table}\nResults: {out}\n"

@@ -1,11 +1,12 @@
 """Which triggers to read."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from streamchisq.model.arrays import Array
+from streamchisq.model.bank import Bank
 from streamchisq.model.clock import LAST_GPS, NS
 
 
@@ -23,6 +24,10 @@ class Selection:
     template_ids: Collection[int] | None = None
     early: bool | None = False
     """Whether to take the triggers of early warnings in place of the others, or None for both."""
+
+    def of_all(self, bank: Bank) -> "Selection":
+        """Take in the bank's own cut templates too, whose triggers are those of early warnings."""
+        return replace(self, early=None) if (bank.f_final > 0).any() else self
 
     def mask(self, triggers: Array) -> Array:
         """Tell which of one detector's triggers meet the conditions."""

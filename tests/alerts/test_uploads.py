@@ -8,7 +8,7 @@ import pytest
 
 from streamchisq.alerts import delivery
 from streamchisq.model.alerts import GraceDB
-from streamchisq.store.alerts import UPLOADED
+from streamchisq.store.alerts import UPLOADED, Step, optimized_file
 from tests.alerts.made_up import Desk, candidate
 from tests.gracedb_server import StandIn, tables
 
@@ -159,3 +159,22 @@ def test_a_proxy_in_the_environment_does_not_get_a_loopback_upload(desk, server,
             monkeypatch.delenv(name, raising=False)
         proxy.faults["event"].append(400)
         assert [each.upload for each in desk.send(candidate(10))] == ["sent"]
+
+
+@pytest.mark.parametrize("optimized_first", [True, False])
+def test_no_optimized_event_outlives_its_withdrawn_alert(tmp_path, server, optimized_first):
+    with Desk(tmp_path, gracedb=GraceDB(url=server.url, timeout=TIMEOUT)) as desk:
+        (alert,), agenda = desk.send(candidate(10)), desk.alerter._agenda
+        better = tmp_path / optimized_file(alert.file)
+        better.parent.mkdir()
+        better.write_bytes((tmp_path / alert.file).read_bytes() + b"\n")
+        if not optimized_first:
+            agenda.withdraw(alert.file)
+            alert = agenda._find(alert.file)
+        agenda._end(alert, Step.OPTIMIZE, {"snr": alert.snr + 1, "gpstime": alert.gpstime})
+        desk.alerter.finish()
+        if optimized_first:
+            agenda.withdraw(alert.file)
+            desk.alerter.finish()
+    last = [event["log"][-1]["comment"][:9] for event in server.events]
+    assert last == ["Withdrawn"] * (1 + optimized_first)

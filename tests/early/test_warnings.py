@@ -17,6 +17,9 @@ from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.offline.replay import replay
 from streamchisq.pipeline.job import Job
+from streamchisq.reports.injections import _with_trigger
+from streamchisq.reports.recovery import Recovery
+from streamchisq.reports.summary import summary
 from streamchisq.simulation.chirps import Chirp
 from streamchisq.simulation.design import design_spectrum
 from streamchisq.simulation.noise import Noise
@@ -160,6 +163,10 @@ def test_a_banks_own_cuts_give_the_same_warnings(out, tmp_path):
     for own, expected in zip(found, first, strict=True):
         assert own.network_snr == pytest.approx(expected.network_snr, rel=0.002)
         assert error(own) == pytest.approx(error(expected), abs=0.002)
+    assert "veto:\nnone" not in summary(tmp_path)
+    with StoreReader(tmp_path) as store:
+        row = _with_trigger(store, Recovery(0, "H1", found[-1].end_time_ns, 1, 1, ""), 6)
+    assert row.status == "found"
     with StoreReader(tmp_path) as store:
         assert store.count("H1") == 0 < store.count_early("H1")
 

@@ -42,10 +42,12 @@ def strain():
 
     transients = [chirp(*each) for each in enumerate(TIMES)]
     transients += [Glitch("H1", at(t), "spike", 2000, SPECTRA["H1"]) for t in (35.97, 37.3, 71.2)]
+    transients += [Glitch("L1", at(TIMES[1] + 0.6), "spike", 2000, SPECTRA["L1"])]
     noises = [Noise(ifo, SPECTRA[ifo], RATE) for ifo in IFOS]
     blocks = simulate(noises, Span(at(0), at(SECONDS)), transients, block_seconds=SECONDS)
     samples = {block.ifo: block.samples.copy() for block in blocks}
     samples["L1"][round(72.6 * RATE) : round(73.1 * RATE)] = np.nan
+    samples["L1"][round((TIMES[3] + 0.5) * RATE) :][: RATE // 2] = np.nan
     return samples
 
 
@@ -144,6 +146,21 @@ def test_a_live_search_has_tried_what_a_signal_needs_before_the_first(tmp_path, 
     assert len(asked) > before
     with StoreReader(tmp_path) as store:
         assert all(each.candidate.network_snr < 9 for each in read_candidates(store))
+
+
+def test_a_detector_that_has_ended_is_still_part_of_a_preview(tmp_path):
+    job = Job(tmp_path, BANK, Settings(), IFOS)
+    with FilterBank.prepare(BANK, job.settings, 1) as bank, job.open_store() as store:
+        pipeline = Pipeline(job, bank, store)
+        previewer, shown = Previewer(pipeline, []), []
+        pipeline.candidates.alerter.preview = lambda candidate, searches: shown.append(
+            [searches[ifo].measure(*trigger_of(candidate)) for ifo in candidate.observing]
+        )
+        pipeline.push(StrainBlock("H1", GPS * RATE, RATE, strain()["H1"][: 44 * RATE]))
+        pipeline.finish("H1")
+        pipeline.push(StrainBlock("L1", GPS * RATE, RATE, strain()["L1"][: 41 * RATE]))
+        previewer.look()
+    assert [len(list(filter(None, each))) for each in shown] == [2]
 
 
 @pytest.mark.parametrize("options", [[], ["--no-preview"]])

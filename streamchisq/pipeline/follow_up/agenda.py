@@ -91,7 +91,7 @@ class Agenda:
 
     def withdraw(self, file: str) -> None:
         """Note that no final candidate came of a preview's alert, or that one was a stray."""
-        if alert := self._find(file):
+        for alert in filter(None, map(self._find, [file, optimized_file(file)])):
             alert.withdrawn = True
             self._extend(alert, [Step.SEND_WITHDRAWAL])
 
@@ -191,7 +191,7 @@ class Agenda:
         alert.due = [each for each in alert.due if each != step]
         with self.store.transaction():
             write_alert(self.store, alert)
-            if better:
+            if better and not alert.withdrawn:
                 own = {"file": optimized_file(alert.file), "original": alert.file, **better}
                 self.add(dataclasses.replace(alert, **own, bands={}, server=None, graceid=None))
                 log.info("%s has SNR %.2f, up from %.2f", own["file"], better["snr"], alert.snr)

@@ -40,6 +40,8 @@ def _detector(store: StoreReader, ifo: str) -> Iterator[str]:
     )
     gates = counted(len(store.gates(ifo)), "gate")
     yield f"{ifo}: {gates}, {counted(store.count(ifo), 'trigger')}{loudest}"
+    if early := store.count_early(ifo):
+        yield f"{ifo}: {counted(early, 'trigger')} of cut templates"
 
 
 def _setup(store: StoreReader) -> Iterator[str]:

@@ -27,7 +27,7 @@ def summary_figure(store: StoreReader, height: float = 1) -> Figure:
     chisq = chisq_points(store)
     for place, ifo in enumerate(store.extents, start=1):
         timeline = timeline_points(store, extent)
-        for rows in store.triggers(Selection(ifos=[ifo])):
+        for rows in store.triggers(Selection(ifos=[ifo]).of_all(store.bank)):
             chisq.add(rows)
             timeline.add(rows)
         draw_timeline(figure.add_subplot(grid[place, :]), store, ifo, timeline.rows, extent)
