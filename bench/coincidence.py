@@ -15,7 +15,6 @@ import numpy as np
 from workloads import START, draw_bank
 
 from streamchisq.coincidence.grid import CELL_NS, MEMORY, deciding_second
-from streamchisq.engine import search
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.lookback import Lookback
 from streamchisq.formats.banks import read_bank
@@ -75,7 +74,7 @@ def measure(job: Job, seconds: int) -> None:
         pipeline.candidates.add = timed(pipeline.candidates.add, recording)
         store.add = timed(store.add, storing)
         # The engine's part: the burst test, and keeping windows for their SNR series.
-        search.add_burst_snrs = timed(search.add_burst_snrs, recording, lambda _, f, __: f.second)
+        bank.add_burst_snrs = timed(bank.add_burst_snrs, recording, lambda _, frame: frame.second)
         Lookback.add = timed(Lookback.add, recording, lambda _, frame, **__: frame.second)
         for block in blocks:
             timed(pipeline.push, whole)(block)
