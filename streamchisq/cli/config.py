@@ -81,6 +81,10 @@ def _converted(key: str, value: object, action: argparse.Action) -> object:
         return [_one(key, each, action) for each in (value if isinstance(value, list) else [value])]
     if isinstance(action, Rules) and isinstance(value, list):
         return " ".join(str(_one(key, each, action)) for each in value)
+    if action.dest == "early_warning" and isinstance(value, list):
+        return ",".join(str(_one(key, each, action)) for each in value) or None
+    if isinstance(value, bool) and action.choices == ["yes", "no"]:
+        return "yes" if value else "no"
     return _one(key, value, action)
 
 

@@ -9,10 +9,11 @@ from streamchisq.early.kernel import confirm, measure
 from streamchisq.early.low_band import LowBand
 from streamchisq.early.screen import LONGEST_FFT, MOST_PEAKS, screen
 from streamchisq.engine.filterbank import Measurement, bands_wanted
+from streamchisq.engine.frames import window_of
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
-from streamchisq.model.grid import BIN_WIDTH, BINS, BLOCK_START
+from streamchisq.model.grid import BIN_WIDTH, BINS
 from streamchisq.model.report import TRIGGER
 from streamchisq.model.settings import Settings
 from streamchisq.runtime.lanes import LANES, aligned_zeros
@@ -64,7 +65,7 @@ class EarlySearch:
         early, work = self.early, self._work
         row = int(early.rows_of(np.array([template_id]), np.array([f_final]))[0])
         end_ns = time_ns - int(early.rows.lead_ns[row])
-        window = self._strain.window((end_ns - round(BLOCK_START * NS)) // NS)
+        window = self._strain.window(window_of(end_ns))
         if row < 0 or window is None:
             return None
         time = (end_ns - window.second * NS) / NS

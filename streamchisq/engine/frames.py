@@ -5,7 +5,8 @@ import numpy as np
 from streamchisq.conditioning.history import History
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array
-from streamchisq.model.grid import BINS
+from streamchisq.model.clock import NS
+from streamchisq.model.grid import BINS, BLOCK_START
 from streamchisq.templates.layout import TILT
 
 _TILT = TILT.astype(np.float32)
@@ -23,3 +24,8 @@ def frame_of(history: History, second: int | None = None) -> Frame:
     tilt = _TILT * (history.weights[(second + 1) % len(history.weights)] > 0)
     holes = history.holes(second)
     return Frame(second, history.frames, history.weights, holes, tilt, float(history.unit))
+
+
+def window_of(time_ns: int) -> int:
+    """Return the second of the window whose block holds an end time."""
+    return (time_ns - round(BLOCK_START * NS)) // NS

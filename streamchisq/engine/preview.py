@@ -5,19 +5,18 @@ import numpy as np
 from streamchisq.conditioning.glimpse import glimpse
 from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import Measurement
-from streamchisq.engine.frames import frame_of
+from streamchisq.engine.frames import frame_of, window_of
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.clock import NS, Span, sample_to_ns
-from streamchisq.model.grid import BLOCK_START, RATE
+from streamchisq.model.grid import RATE
 from streamchisq.model.report import Report, Snippets
 
 LOUD_SNR = 6.5
 """A preview looks for triggers with this re-weighted SNR, which is far cheaper than for all."""
 LOOK_AHEAD_NS = NS // 8
 """It leaves out the end times that are closer than this to the end of the strain."""
-_BLOCK_START_NS = round(BLOCK_START * NS)
 
 
 def loud(triggers: Array) -> Array:
@@ -38,7 +37,7 @@ class Preview:
     def __init__(self, search: DetectorSearch) -> None:
         self.search, self.bank, conditioner = search, search.bank, search.conditioner
         start, end = search.reached_ns, conditioner.resampler.position_ns - LOOK_AHEAD_NS
-        last = _window_of(end - 1)
+        last = window_of(end - 1)
         history = glimpse(conditioner, last) if search.resume_ns <= start < end else None
         self.span = Span(start, end if history else start)
         self._frames: dict[int, Frame] = {}
@@ -50,7 +49,7 @@ class Preview:
 
     def loud_triggers(self, since_ns: int) -> Array:
         """Search the whole bank for the `loud` triggers from a time on."""
-        frames = [frame for second, frame in self._frames.items() if second >= _window_of(since_ns)]
+        frames = [frame for second, frame in self._frames.items() if second >= window_of(since_ns)]
         peaks = [(frame, self.bank.loud_peaks(frame, LOUD_SNR)) for frame in frames]
         return loud(self._judged(peaks, since_ns))
 
@@ -64,7 +63,7 @@ class Preview:
 
     def measure(self, template_id: int, time_ns: int, f_final: float = 0.0) -> Measurement | None:
         """Do as `DetectorSearch.measure` does, in this time too."""
-        if f_final or not (frame := self._frames.get(_window_of(time_ns))):
+        if f_final or not (frame := self._frames.get(window_of(time_ns))):
             return self.search.measure(template_id, time_ns, f_final)
         found = self.bank.measure(frame, template_id, time_ns)
         return found if len(found.shares) > 1 else None
@@ -88,12 +87,5 @@ class Preview:
         kept = (times >= max(since_ns, self.span.start_ns)) & (times < self.span.end_ns)
         for start, end in self._gaps:
             kept &= (times < start) | (times >= end)
-        triggers = take(triggers, np.flatnonzero(kept))
-        self.bank.veto.judge(triggers)
-        for span in self.search.conditioner.ledger.flags.bad_quality:
-            triggers["bad_quality"][slice(*triggers["end_time_ns"].searchsorted(span))] = 1
-        return triggers
-
-
-def _window_of(time_ns: int) -> int:
-    return (time_ns - _BLOCK_START_NS) // NS
+        flags = self.search.conditioner.ledger.flags
+        return self.search.judged(take(triggers, kept), flags.bad_quality)

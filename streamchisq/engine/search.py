@@ -11,12 +11,12 @@ from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
 from streamchisq.conditioning.history import History
 from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement, Peaks
-from streamchisq.engine.frames import frame_of
+from streamchisq.engine.frames import frame_of, window_of
 from streamchisq.engine.lookback import Lookback
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.clock import NS, Span, sample_to_ns
-from streamchisq.model.grid import BLOCK_START, RATE
+from streamchisq.model.grid import RATE
 from streamchisq.model.report import TRIGGER, Report, Snippets, joined
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
@@ -103,7 +103,7 @@ class DetectorSearch:
         if f_final:
             return self.early.measure(template_id, time_ns, f_final) if self.early else None
         self.bank.finish()
-        with self._lookback.window((time_ns - round(BLOCK_START * NS)) // NS) as frame:
+        with self._lookback.window(window_of(time_ns)) as frame:
             found = frame and self.bank.measure(frame, template_id, time_ns)
         return found if found and len(found.shares) > 1 else None
 
@@ -183,8 +183,12 @@ class DetectorSearch:
         """Return those in the time that a report has searched, judged and marked."""
         times = triggers["end_time_ns"].copy()
         triggers = joined(triggers[slice(*times.searchsorted(s))] for s in report.searched)
+        return self.judged(triggers, window.bad_quality)
+
+    def judged(self, triggers: Array, bad_quality: Iterable[Span]) -> Array:
+        """Fill in the veto and the marks of some triggers, which are in order of time."""
         self.bank.veto.judge(triggers)
-        for span in window.bad_quality:
+        for span in bad_quality:
             triggers["bad_quality"][slice(*triggers["end_time_ns"].searchsorted(span))] = 1
         return triggers
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamchisq.conditioning.history import SETTLE_AFTER, SETTLE_BEFORE
 from streamchisq.engine.filterbank import FilterBank
+from streamchisq.engine.frames import window_of
 from streamchisq.engine.kernel import SERIES_START
 from streamchisq.engine.workspace import Frame
 from streamchisq.inspection.recondition import Scene, recondition
@@ -52,7 +53,7 @@ def inspect(job: Job, files: StrainFiles, template_id: int, time_ns: int) -> Ins
     if not overlaps(near, spans):
         first, last = format_gps(spans[0].start_ns, 3), format_gps(spans[-1].end_ns, 3)
         raise InputError(f"there is no {ifo} strain at {when}; it runs from {first} to {last}")
-    earliest, latest = ((time - round(BLOCK_START * NS)) // NS for time in near)
+    earliest, latest = map(window_of, near)
     with prepare_bank(job) as bank:
         trigger = _Trigger(bank, template, ifo)
         scenes = recondition(job, files, range(earliest, latest + 1), bank.filters.reach)

@@ -40,10 +40,14 @@ class DiskUsage:
                 if each.name in known:
                     self._settled[each.name] = known[each.name]
                 elif each.stat().st_mtime < time.time() - _SETTLED_SECONDS:
-                    self._settled[each.name] = _bytes_in(Path(each.path))
+                    self._settled[each.name] = _bytes_under(each.path)
                 else:
-                    newer += _bytes_in(Path(each.path))
+                    newer += _bytes_under(each.path)
         return newer + sum(self._settled.values())
+
+
+def _bytes_under(folder: str) -> int:
+    return sum(_bytes_in(Path(each)) for each, _, _ in os.walk(folder))
 
 
 def _bytes_in(folder: Path) -> int:

@@ -48,6 +48,11 @@ def test_the_command_line_overrules_the_file_even_with_a_default(tmp_path):
     assert (args.chisq_bins, args.channel, args.strain, args.jsonl) == (16, ["L1:B"], ["b"], True)
 
 
+def test_cuts_may_be_a_list_and_yes_may_be_true(tmp_path):
+    args = parsed(tmp_path, "early-warning = [29, 38.5]\noptimize-snr = false")
+    assert (args.early_warning, args.optimize_snr) == ("29,38.5", "no")
+
+
 def test_the_sample_file_is_valid(tmp_path):
     assert parsed(tmp_path, SAMPLE.read_text()).watch == ["/dev/shm/kafka"]
 
