@@ -30,6 +30,7 @@ class Chains(NamedTuple):
     triggers: Array
     links: Array
     latest: Array
+    rung: Array
     oldest: int
     transients: Array
     first_cell: int
@@ -70,11 +71,13 @@ def _add_coincidences(
     for i in range(first, len(triggers)):
         lead = places[links[i].detector]
         time = links[i].end_time_ns - sums.start * CELL_NS
-        if lead < 0 or (lead == 0 and time < 0):
+        if not 0 <= lead < len(order) - 1 or (lead == 0 and time < 0):
             continue
         template = triggers[i].template_id
-        windows = terms.agreement.windows_ns[terms.classes[template]]
         for place in range(lead + 1, len(order)):
+            if lead and not _may_pair(chains, i, lead, place, order[place], sums):
+                continue
+            windows = terms.agreement.windows_ns[terms.classes[template]]
             j = chains.latest[order[place], template] - chains.oldest
             stride, window = (place - lead) * unit, windows[order[lead], order[place]]
             while j >= 0:
@@ -88,6 +91,22 @@ def _add_coincidences(
                         group[other] = i if other == lead else j if other == place else -1
                     _enter(chains, order, terms, template, slide, sums)
                 j -= links[j].back
+
+
+@step
+def _may_pair(chains: Chains, i: int, lead: int, place: int, detector: int, sums: Sums) -> bool:
+    """Tell whether a detector rang a delayed trigger's template in any second that could serve.
+
+    Only a few slides bring that trigger into view, and this costs far less than its chain.
+    """
+    own, template = chains.links[i].end_time_ns, chains.triggers[i].template_id
+    unit, before = sums.spacing * CELL_NS, sums.start * CELL_NS - own
+    least = max(before // (lead * unit), 0)
+    most = min((before + VIEW * CELL_NS) // (lead * unit), len(sums.total) - 1)
+    stride, rung = (place - lead) * unit, 0
+    for second in range((own - (most + 1) * stride) // NS, (own - (least - 1) * stride) // NS + 1):
+        rung |= chains.rung[second & (len(chains.rung) - 1), detector, template >> 3]
+    return bool(rung >> (template & 7) & 1)
 
 
 @step

@@ -43,6 +43,9 @@ class Recent:
     latest
         ``[detector, template]``: the serial number of the newest trigger. Triggers are numbered
         as they enter, so that nothing has to be renumbered when old ones leave.
+    rung
+        ``[second % size, detector, template // 8]``: a bit for each template with a trigger then.
+        A second that was passed over keeps an older one's.
     observing
         A mask of detectors for each cell, from `first_cell` to the end of the newest second.
     cells, transients
@@ -52,6 +55,8 @@ class Recent:
     def __init__(self, detectors: int, prior: Prior) -> None:
         self.second, self.prior = -MEMORY, prior
         self.latest = np.full((detectors, len(prior.region)), -1, np.int64)
+        shape = 1 << MEMORY.bit_length(), detectors, len(prior.region) // 8 + 1
+        self.rung = np.zeros(shape, np.uint8)
         self.observing = np.zeros(_CELLS, np.int64)
         self.cells = np.full((detectors, _CELLS), EMPTY_CELL, CELL)
         self.transients = np.zeros((detectors, _CELLS), TRANSIENT)
@@ -80,9 +85,9 @@ class Recent:
         return self._links[self.oldest - self._base : self._stop - self._base]
 
     @property
-    def buffers(self) -> tuple[Array, Array]:
+    def buffers(self) -> tuple[Array, ...]:
         """The large arrays. They are only added to, so a short-lived copy can share them."""
-        return self._triggers, self._links
+        return self._triggers, self._links, self.rung
 
     def since(self, second: int) -> int:
         """Return a place in `triggers` before which all are earlier than a second."""
@@ -107,18 +112,22 @@ class Recent:
         arrays = self._triggers, self._links, self.latest, self.cells, self.transients
         for detector, triggers in enumerate(contents.triggers):
             places = self._stop, self._stop - self._base, self.first_cell, kept
-            _enter(triggers, detector, places, self.prior, *arrays)
+            rung = self.rung[second % len(self.rung), detector]
+            _enter(triggers, detector, places, self.prior, rung, *arrays)
             self._stop += len(triggers)
 
     def _make_room(self, count: int) -> None:
         if self._stop + count - self._base <= len(self._triggers):
             return
-        triggers, links = self.triggers, self.links
-        room = 3 * (len(triggers) + count) // 2
-        self._triggers, self._links = np.empty(room, TRIGGER), np.empty(room, LINK)
-        opaque(self._triggers)[: len(triggers)] = opaque(triggers)
-        opaque(self._links)[: len(links)] = opaque(links)
-        self._base = self.oldest
+        room = 8 * (self._stop - self.oldest + count) // 7
+        self._triggers = _with_room(self.triggers, room)  # one at a time, for less memory
+        self._links, self._base = _with_room(self.links, room), self.oldest
+
+
+def _with_room(records: Array, room: int) -> Array:
+    larger = np.empty(room, records.dtype)
+    opaque(larger)[: len(records)] = opaque(records)
+    return larger
 
 
 @kernel
@@ -127,6 +136,7 @@ def _enter(
     detector: int,
     places: tuple[int, int, int, int],
     prior: Prior,
+    rung: Array,
     triggers: Array,
     links: Array,
     latest: Array,
@@ -141,6 +151,7 @@ def _enter(
     serial, place, first_cell, kept = places
     for c in range(kept, _CELLS):
         cells[detector, c], transients[detector, c].cell = _EMPTY[0], first_cell + c
+    rung[:] = 0
     for i in range(len(new)):
         trigger, link, template = new[i], links[place + i], new[i].template_id
         triggers[place + i], link.detector = trigger, detector
@@ -150,6 +161,7 @@ def _enter(
         link.log_snr = math.log(trigger.snr)
         link.back = min(serial + i - latest[detector, template], _FAR_BACK)
         latest[detector, template] = serial + i
+        rung[template >> 3] |= 1 << (template & 7)
         cell = cells[detector, trigger.end_time_ns // CELL_NS - first_cell]
         cell.total = log_sum(cell.total, link.odds)
         if link.odds > cell.best:

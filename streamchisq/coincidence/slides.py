@@ -79,7 +79,7 @@ class Slider:
         numbers = detectors_in(network)
         order, backgrounds = np.array(numbers, np.int64), []
         log_volume = log_volume_of([self.ifos[number] for number in numbers])
-        arrays = recent.triggers, recent.links, recent.latest
+        arrays = recent.triggers, recent.links, recent.latest, recent.rung
         chains = Chains(*arrays, recent.oldest, recent.transients, recent.first_cell)
         for number in numbers if self.longest else ():
             own = lone_events(
@@ -127,7 +127,8 @@ class Slider:
         spacing = self.terms.agreement.spacing
         slides = self.longest // (spacing * (len(order) - 1)) + 1
         sums = new_sums(start, log_volume, spacing, slides, len(order))
-        first = recent.since(start // STEP) if len(order) == 2 or not self.longest else 0
+        most_delay = (len(order) - 2) * (slides - 1) * spacing  # of a trigger that leads a pair
+        first = recent.since((start - most_delay) // STEP)
         add_coincidences(chains, first, order, places, self.terms, sums)
         for each in followed:
             at = each.cell - recent.first_cell

@@ -7,8 +7,10 @@ import itertools
 import numpy as np
 import pytest
 
+from streamchisq.coincidence import slides
 from streamchisq.coincidence.grid import MEMORY
 from streamchisq.coincidence.ranking.agreement import agreement, whole_timing
+from streamchisq.coincidence.recent import Recent
 from streamchisq.model.clock import NS
 from tests.coincidence.made_up import (
     feed,
@@ -143,6 +145,20 @@ def test_the_order_of_the_detectors_turns_changes_nothing():
     queues = [iter(stream) for stream in streams]
     for order in [next(queues[n]) for n in turns], itertools.chain(*streams[::-1]):
         assert plain(feed(new_finder(["V1", "H1", "L1"], series=SERIES), order)) == plain(expected)
+
+
+def test_passing_over_delayed_triggers_loses_no_pair(monkeypatch):
+    def all_rung(recent, *arguments):
+        add(recent, *arguments)
+        recent.rung[:] = 255
+
+    (expected, state), add, add_all = unbroken(), Recent.add, slides.add_coincidences
+    monkeypatch.setattr(Recent, "add", all_rung)
+    monkeypatch.setattr(slides, "add_coincidences", lambda c, _, *more: add_all(c, 0, *more))
+    finder = new_finder(["H1", "L1", "V1"], series=SERIES)
+    assert plain(feed(finder, in_turn(three_detectors()))) == plain(expected)
+    for name, background in state.backgrounds.items():
+        assert (finder.state.backgrounds[name].counts == background.counts).all()
 
 
 @pytest.mark.parametrize("stop", [11, 51, 71, 72, 151, 421])
