@@ -113,10 +113,10 @@ def test_kernels_give_the_same_triggers_without_avx512(cpu, features):
 
 def test_processes_that_start_together_choose_the_same_plans(tmp_path):
     code = (
-        "from streamchisq.runtime import fftw; fftw.plans(); "
-        "print(sorted(fftw._library().fftwf_export_wisdom_to_string().splitlines()))"
+        "from streamchisq.runtime import fftw; fftw.forward(4096); "
+        "print(sorted(fftw._library().fftw_export_wisdom_to_string().splitlines()))"
     )
     options = {"env": os.environ | {"STREAMCHISQ_CACHE": str(tmp_path)}, "stdout": subprocess.PIPE}
     started = [subprocess.Popen([sys.executable, "-c", code], **options) for _ in range(3)]
     (wisdom,) = {each.communicate()[0] for each in started}
-    assert b"fftwf_codelet" in wisdom
+    assert b"fftw_codelet" in wisdom
