@@ -19,6 +19,7 @@ PreviewListener = Callable[[str, Array], None]
 
 INTERVAL_NS = NS // 4
 """However short its blocks are, a detector has at most one preview for so much strain."""
+_MOST_TEMPLATES = 32  # a signal can ring the whole bank, but its odds lie in the best few groups
 _UNDECIDED_NS = AHEAD * CELL_NS
 
 
@@ -85,8 +86,9 @@ class Previewer:
         self._rehearsed = True
 
     def _coincide(self, previews: Mapping[str, Preview]) -> None:
-        """Search the loud triggers' templates in every detector, and pass on new candidates."""
-        recorder, templates = self.pipeline.candidates, self._loud["template_id"]
+        """Search near the loudest triggers' templates in every detector, and pass on new candidates."""
+        loudest = np.argsort(-self._loud["newsnr"], kind="stable")[:_MOST_TEMPLATES]
+        recorder, templates = self.pipeline.candidates, self._loud["template_id"][loudest]
         for candidate in self._settle(previews, [p.report(templates) for p in previews.values()]):
             if self._candidate_ns + REACH * CELL_NS < candidate.end_time_ns < self._decided_ns:
                 self._candidate_ns = candidate.end_time_ns
