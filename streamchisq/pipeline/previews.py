@@ -86,7 +86,7 @@ class Previewer:
         self._rehearsed = True
 
     def _coincide(self, previews: Mapping[str, Preview]) -> None:
-        """Search near the loudest triggers' templates in every detector, and pass on new candidates."""
+        """Search near the loudest triggers in every detector, and pass on new candidates."""
         loudest = np.argsort(-self._loud["newsnr"], kind="stable")[:_MOST_TEMPLATES]
         recorder, templates = self.pipeline.candidates, self._loud["template_id"][loudest]
         for candidate in self._settle(previews, [p.report(templates) for p in previews.values()]):
