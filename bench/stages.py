@@ -16,13 +16,13 @@ import numpy as np
 from workloads import START, named_bank
 
 from streamchisq import Bank, Settings
-from streamchisq.engine.dechirp import dechirp, weigh, weigh_cells
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.frames import frame_of
+from streamchisq.engine.kernel import begin_reference
 from streamchisq.engine.limits import THOROUGH, set_limits
 from streamchisq.engine.peaks import filter_series, unpack
 from streamchisq.engine.preview import LOUD_SNR
-from streamchisq.engine.screen import begin_screen, screen
+from streamchisq.engine.screen import screen
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.engine.workspace import Frame, Workspace
 from streamchisq.model.clock import NS, Span
@@ -44,10 +44,7 @@ def _stages(filters: Filters, frame: Frame, work: Workspace, last: int) -> int:
     for group in range(len(filters.group_reference)):
         if filters.group_reference[group] != reference:
             reference = filters.group_reference[group]
-            dechirp(filters, reference, frame, work)
-            weigh(filters, reference, frame, work)
-            weigh_cells(filters, reference, frame, work)
-            scale = begin_screen(work)
+            scale = begin_reference(filters, reference, frame, work)
         first, stop, picked = filters.group_start[group], filters.group_start[group + 1], 0
         for start in range(first, stop + 1 if last > 0 else 0, LANES):
             waiting = picked if last > 1 else 0

@@ -45,12 +45,18 @@ def search_groups(
     for group in range(first, stop):
         if filters.group_reference[group] != reference:
             reference = filters.group_reference[group]
-            dechirp(filters, reference, frame, work)
-            weigh(filters, reference, frame, work)
-            weigh_cells(filters, reference, frame, work)
-            scale = begin_screen(work)
+            scale = begin_reference(filters, reference, frame, work)
         count = _search_group(filters, group, frame, cuts, scale, work, out, count)
     return count
+
+
+@step
+def begin_reference(filters: Filters, reference: int, frame: Frame, work: Workspace) -> float:
+    """Do the work that a reference's groups share, and return the scale of `begin_screen`."""
+    dechirp(filters, reference, frame, work)
+    weigh(filters, reference, frame, work)
+    weigh_cells(filters, reference, frame, work)
+    return begin_screen(work)
 
 
 @step

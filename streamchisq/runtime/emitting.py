@@ -104,8 +104,7 @@ class Vector:
         if writer.is_float:
             return self._apply("mul", right)
         if has_feature(writer.context, "avx2"):  # LLVM does not find the instruction itself
-            name = "avx2.pmul.hr.sw" if count == 16 else "avx512.pmul.hr.sw.512"
-            return writer.call(f"llvm.x86.{name}", self.value, right)
+            return writer.call("llvm.x86.avx2.pmul.hr.sw", self.value, right)
         wide = ir.VectorType(_INDEX, count)
         product = builder.mul(builder.sext(self.value, wide), builder.sext(right, wide))
         rounded = builder.ashr(builder.add(product, wide([ONE // 2] * count)), wide([15] * count))
