@@ -9,13 +9,12 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from streamchisq.coincidence.grid import CELL_NS, STEP
 from streamchisq.coincidence.ranking.sky import views
 from streamchisq.coincidence.recent import Recent
 from streamchisq.engine.workspace import SAMPLES
-from streamchisq.model.arrays import Array, take
+from streamchisq.model.arrays import Array, blurred, take
 from streamchisq.model.clock import NS
 from streamchisq.model.grid import BLOCK_START
 from streamchisq.model.report import Snippets
@@ -135,8 +134,8 @@ def ratios(first: str, other: str, level: int) -> Array:
     ranges = np.outer(counts * steps, [-0.5, 0.5]).tolist()
     shares = np.histogramdd((seen.delay, z.real, z.imag), counts, ranges, weights=seen.weight)[0]
     error = 1.15 / _GRID_STEP  # the series' own noise, and some of the trigger's
-    blurred = gaussian_filter(shares, [0.8, error, error], mode="constant")
-    return (2 * np.pi / _GRID_STEP**2 * blurred).astype(np.float32)
+    density = blurred(shares, [0.8, error, error])
+    return (2 * np.pi / _GRID_STEP**2 * density).astype(np.float32)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Names for the array types in signatures, and what NumPy lacks for records and masks."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,25 @@ def table_of(columns: Mapping[str, Array]) -> Array:
     for name, values in columns.items():
         table[name] = values
     return table
+
+
+def blurred(values: Floats, widths: Iterable[float], circular: int | None = None) -> Floats:
+    """Convolve each axis with a Gaussian, cut at four times its width in cells.
+
+    Beyond the ends are zeros, but on the ``circular`` axis. This is SciPy's ``gaussian_filter``,
+    whose import would take a quarter of a search's start-up.
+    """
+    for axis, width in enumerate(widths):
+        reach, size = int(4 * width + 0.5), values.shape[axis]
+        taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+        margins = [(reach, reach)] + [(0, 0)] * (values.ndim - 1)
+        rows = np.moveaxis(values, axis, 0)
+        padded = np.pad(rows, margins, "wrap") if axis == circular else np.pad(rows, margins)
+        total = np.zeros(rows.shape)
+        for shift, tap in enumerate(taps / taps.sum()):
+            total += tap * padded[shift : shift + size]
+        values = np.moveaxis(total, 0, axis)
+    return np.ascontiguousarray(values)
 
 
 def runs(mask: Array, offset: int = 0) -> list[tuple[int, int]]:

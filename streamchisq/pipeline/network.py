@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 
 from streamchisq.conditioning.conditioner import Intake
-from streamchisq.early.search import EarlySearch
 from streamchisq.engine.filterbank import FilterBank, Peaks
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.report import Report
@@ -30,6 +29,8 @@ class Network(ABC):
     ) -> None:
         self.segments, self.adder = job.segments, Adder(job.chirps)
         self.early = early = prepare_early(job) if self.warns_early else None
+        if early:
+            from streamchisq.early.search import EarlySearch  # slow to import
         self.searches = {
             ifo: DetectorSearch(
                 bank,

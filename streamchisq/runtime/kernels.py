@@ -14,9 +14,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-from llvmlite.binding import get_host_cpu_name
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.runtime import rtsys
+from llvmlite import binding, ir
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
+from numba.core.environment import Environment
+from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
 
 from streamchisq.runtime.cache import cache_folder, optional_caching, source_digest
 
@@ -70,10 +71,51 @@ class _CheckedFiles(IndexDataCacheFile):
             super().save(key, data)
 
 
+class _QuickEntries(CompileResultCacheImpl):
+    """Leaves for later what only the compiler needs, which is most of the time of loading.
+
+    That is the kernel's LLVM code, of which running it takes only the names, and the modules of
+    numba's from which it has taken functions.
+    """
+
+    def reduce(self, result: Any) -> Any:
+        (name, kind, (machine_code, bitcode)), *rest, environments = super().reduce(result)
+        library = name, kind, (machine_code, _names_only(binding.parse_bitcode(bitcode)))
+        return bitcode, (library, *rest, tuple(map(_without_module, environments)))
+
+    def rebuild(self, context: Any, entry: Any) -> Any:
+        bitcode, payload = entry
+        result = super().rebuild(context, payload)
+        result.library._get_module_for_linking = functools.partial(binding.parse_bitcode, bitcode)
+        return result
+
+
+def _names_only(module: Any) -> bytes:
+    names, byte = ir.Module(), ir.IntType(8)
+    for value in (*module.functions, *module.global_variables):
+        if value.name and not value.is_declaration:
+            ir.GlobalVariable(names, byte, value.name).initializer = byte(0)
+    return binding.parse_assembly(str(names)).as_bitcode()
+
+
+def _without_module(environment: Any) -> Any:
+    bare = Environment({"__name__": __name__})
+    bare.consts[:], bare.env_name = environment.consts, environment.env_name
+    return bare
+
+
+@functools.cache
+def _name_the_allocator() -> None:
+    for name, address in _nrt_python.c_helpers.items():
+        binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
+
+
 class _QuickCache(FunctionCache):
+    _impl_class = _QuickEntries
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Load machine code without first setting up the compiler, which takes half a second."""
-        rtsys.initialize(context)
+        _name_the_allocator()
         return self._load_overload(signature, context)
 
 
@@ -84,7 +126,7 @@ def kernel(function: F) -> F:
         cache = _QuickCache(function)
         name = f"{function.__module__}.{function.__name__}"
         stamp = _stamp(name.split(".")[1])
-        folder = cache_folder() / "kernels" / f"{stamp}-{get_host_cpu_name()}"
+        folder = cache_folder() / "kernels" / f"{stamp}-{binding.get_host_cpu_name()}"
         cache._cache_file = _CheckedFiles(str(folder), name, stamp)
         compiled._cache = cache
     return cast(F, compiled)

@@ -3,14 +3,10 @@
 import contextlib
 import logging
 import sys
-import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TextIO
 
 from tqdm import tqdm
-
-with warnings.catch_warnings(action="ignore"):  # a notebook need not have tqdm's widgets
-    from tqdm.contrib.logging import logging_redirect_tqdm
 
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {n:,.0f}/{total:,.0f} {unit} [{elapsed}<{remaining}]"
 
@@ -29,7 +25,26 @@ def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[[floa
                     desc=label, total=total, unit=unit, bar_format=_FORMAT, mininterval=seconds
                 )
                 stack.enter_context(bar)
-                stack.enter_context(logging_redirect_tqdm([logging.getLogger("streamchisq")]))
+                stack.enter_context(_log_above_bar())
             bar.update(min(done * (1 + 1e-9), total - bar.n))
 
         yield add
+
+
+class _AboveBar:
+    """A stream that clears the bar for each write. tqdm's own takes long to import."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream, self.flush = stream, stream.flush
+
+    def write(self, text: str) -> None:
+        tqdm.write(text, self.stream, end="")
+
+
+@contextlib.contextmanager
+def _log_above_bar() -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for handler in logging.getLogger("streamchisq").handlers:
+            if isinstance(handler, logging.StreamHandler) and handler.stream is sys.stderr:
+                stack.callback(handler.setStream, handler.setStream(_AboveBar(sys.stderr)))
+        yield

@@ -128,16 +128,16 @@ def test_bands_and_chisq(wanted, width):
     assert value == pytest.approx(chisq(np.add.reduceat(terms, starts), shares), rel=1e-3)
 
 
-def test_the_veto_is_the_inverse_noncentral_chisq_with_the_general_bound():
+@pytest.mark.parametrize("tail", [2.5e-4, 0.1, 1e-12, 0.5])
+@pytest.mark.parametrize("mismatch", [0.03, 0])
+def test_the_veto_is_the_inverse_noncentral_chisq_with_the_general_bound(tail, mismatch):
     triggers = np.zeros(3000, TRIGGER)
     triggers["snr"] = np.exp(rng.uniform(0, 7.5, 3000))
     triggers["chisq_dof"] = rng.choice([2, 14, 30, 510], 3000)
-    kappa = 1 / 0.97**2 - 1
-    limit = stats.ncx2.isf(
-        2.5e-4, triggers["chisq_dof"], kappa * triggers["snr"].astype(float) ** 2
-    )
-    triggers["chisq"] = limit * rng.choice([0.5, 0.9999, 1.0001, 2], 3000)
-    Veto(Settings()).judge(triggers)
+    kappa = 1 / (1 - mismatch) ** 2 - 1
+    limit = stats.ncx2.isf(tail, triggers["chisq_dof"], kappa * triggers["snr"].astype(float) ** 2)
+    triggers["chisq"] = limit * rng.choice([0.5, 0.9, 0.999999, 1.000001, 1.1, 2], 3000)
+    Veto(Settings(false_dismissal=tail, mismatch=mismatch)).judge(triggers)
     assert (triggers["vetoed"] == (triggers["chisq"] > limit)).all()
     expected = reweighted_snr(triggers["snr"], triggers["chisq"], triggers["chisq_dof"])
     assert triggers["newsnr"] == pytest.approx(expected, rel=1e-6)

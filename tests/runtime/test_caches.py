@@ -30,6 +30,16 @@ from streamchisq.runtime.fftw import forward
 assert forward(4096).plan
 print(round(next(Resampler().push(StrainBlock("H1", 0, 4096, np.ones(4096)))).samples[-1], 3))
 """
+TWO_KERNELS = """
+import numpy as np
+from streamchisq.runtime.kernels import kernel
+@kernel
+def inner(size):
+    return np.ones(size).sum()
+@kernel
+def outer(size):
+    return 2 * inner(size)
+"""
 
 
 def run(code, **environment):
@@ -58,6 +68,23 @@ def test_damaged_kernels_and_wisdom_are_rebuilt(tmp_path):
     written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
     run(SMALL_KERNELS, STREAMCHISQ_CACHE=str(tmp_path))
     assert written == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+
+
+def test_a_kernel_from_the_cache_can_be_compiled_into_another(tmp_path):
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "sums.py").write_text(TWO_KERNELS)
+    start = f"import sys; sys.path.append({str(tmp_path)!r}); from own.sums import *; "
+    for calls, expected in [
+        ("inner(3)", "3.0\n"),
+        ("inner(3), outer(3)", "3.0 6.0\n"),
+        ("outer(3), sum(outer.stats.cache_hits.values())", "6.0 1\n"),
+    ]:
+        assert run(f"{start}print({calls})", STREAMCHISQ_CACHE=str(tmp_path)) == expected
+
+
+def test_a_search_starts_without_the_slow_imports():
+    code = "import sys, streamchisq.offline.replay; print(*sys.modules)"
+    assert not {"scipy.special", "matplotlib", "asyncio"} & set(run(code).split())
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from streamchisq.coincidence.grid import CELL_NS
 from streamchisq.coincidence.ranking.sky import Views, views
-from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.arrays import Array, Floats, blurred
 from streamchisq.model.clock import NS
 
 TIMING_SLACK = 0.002
@@ -103,5 +102,4 @@ def _density(seen: Views, frequency: float, delay_error: float, delay_bin: float
     ranges = np.outer(counts * steps, [-0.5, 0.5]).tolist()
     shares = np.histogramdd(values, counts, ranges, weights=seen.weight * abs(seen.ratio) ** 1.5)[0]
     errors = np.array([delay_error, _PHASE_ERROR / (2 * np.pi), _RATIO_ERROR]) / steps
-    blurred = gaussian_filter(shares, errors, mode=["constant", "wrap", "constant"])
-    return blurred / (2 * np.pi * steps.prod())
+    return blurred(shares, errors, circular=1) / (2 * np.pi * steps.prod())

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
-from streamchisq.model.arrays import Array, Floats
+from streamchisq.model.arrays import Array, Floats, blurred
 from streamchisq.model.bank import Bank, chirp_mass
 from streamchisq.model.grid import BAND, BAND_BINS
 from streamchisq.templates.layout import CELL_EDGES, TILT, Filters
@@ -88,7 +87,7 @@ def template_prior(bank: Bank, moments: Moments) -> Prior:
 
 
 def _blur(values: Floats) -> Floats:
-    return gaussian_filter(values, _REACH, mode="constant")
+    return blurred(values, _REACH)
 
 
 def _population() -> Floats:
