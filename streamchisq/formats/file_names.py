@@ -1,5 +1,6 @@
 """What a strain file's name says, as in ``H-H1_GWOSC_4KHZ_R1-1186741846-32.hdf5``."""
 
+import os
 import re
 from pathlib import Path
 
@@ -13,7 +14,7 @@ _DETECTOR = re.compile(r"(?:([A-Z])-(?=\1))?([A-Z]\d)(?![A-Za-z0-9])")
 
 def named_span(path: PathLike) -> Span | None:
     """Return the start and duration at the end of a name that follows the convention."""
-    found = _TIMES.fullmatch(Path(path).name)
+    found = _TIMES.fullmatch(os.path.basename(path))  # noqa: PTH119
     return Span(int(found[1]) * NS, (int(found[1]) + int(found[2])) * NS) if found else None
 
 

@@ -15,7 +15,7 @@ from streamchisq.formats.strain.hdf5_writer import write_gwosc
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.strain import StrainBlock
-from streamchisq.sources.live.frames import read_frame
+from streamchisq.sources.live.frames import FrameReader
 from streamchisq.sources.quality import Channels, Check, Mask
 from tests import live
 from tests.commands import refused
@@ -55,7 +55,8 @@ def test_a_real_frame_of_a_detector_that_is_not_observing(data):
     path = data / "frames" / "H-H1_llhoft-1214714160-4.gwf"
     for bits, lost in (3, ((span, "bad state"),)), (0x1E0, ()):
         checks = Check(state, Mask(bits, bits)), Check(quality, Mask(6, 0))
-        block, complaint = read_frame(path, span, Channels("H1", "H1:GDS-CALIB_STRAIN", *checks))
+        reader = FrameReader(Channels("H1", "H1:GDS-CALIB_STRAIN", *checks))
+        block, complaint = reader.read(path, span)
         assert (block.rate, block.lost, block.bad_quality, complaint) == (16384, lost, (span,), "")
         assert np.isfinite(block.samples).all() == (not lost)
 

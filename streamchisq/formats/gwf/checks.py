@@ -8,6 +8,7 @@ starts with its length and ends with a checksum, and the file ends with a checks
 import os
 import struct
 import zlib
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from streamchisq.formats.opening import MB
@@ -35,20 +36,21 @@ def check_index(file: BinaryIO) -> bool:
         raise InputError("is not a GWF file")
     if size < HEADER_BYTES + _ENDING:
         raise InputError("is cut off")
-    if version(file) != 8:
+    if header[5] != 8:
         return False
     order = byte_order(file)
     ending = _read(file, size - _ENDING, _ENDING)
-    length, summed, stated, back, header_sum = struct.unpack(order + "QB9xQQI8x", ending)
+    length, summed, stated, back, *sums = struct.unpack(order + "QB9xQQ3I", ending)
+    header_sum, ending_sum, whole_sum = sums
     if length != _ENDING or stated not in (0, size) or back > size - HEADER_BYTES:
         raise InputError("is cut off, or damaged at its end")
     if not (header[39] and summed):
         return False
-    if header_sum != _checksum(file, 0, HEADER_BYTES):
+    if header_sum != _checksum([header]) or ending_sum != _checksum([ending[:-8]]):
         raise InputError(_DAMAGED)
-    _check_sum(file, size - _ENDING, size - 8)
     if size < SHORT_BYTES or not back:
-        check_samples(file)
+        if whole_sum != _checksum(_pieces(file, 0, size - 4)):
+            raise InputError(_DAMAGED)
         return True
     return _check_structures(file, HEADER_BYTES, _OPENING, size) and _check_structures(
         file, size - back, size - _ENDING, size
@@ -91,17 +93,22 @@ def _leads_on(file: BinaryIO, start: int, size: int) -> bool:
 def _check_sum(file: BinaryIO, start: int, stop: int) -> None:
     """Compare a range of bytes with the checksum that follows it."""
     (stated,) = struct.unpack(byte_order(file) + "I", _read(file, stop, 4))
-    if stated != _checksum(file, start, stop):
+    if stated != _checksum(_pieces(file, start, stop)):
         raise InputError(_DAMAGED)
 
 
-def _checksum(file: BinaryIO, start: int, stop: int) -> int:
-    """Return POSIX ``cksum`` of a range. zlib has the same CRC with its bits in reverse."""
-    crc = 0xFFFFFFFF
+def _checksum(pieces: Iterable[bytes]) -> int:
+    """Return POSIX ``cksum``. zlib has the same CRC with its bits in reverse."""
+    crc, size = 0xFFFFFFFF, 0
+    for piece in pieces:
+        crc, size = zlib.crc32(piece.translate(_MIRRORED), crc), size + len(piece)
+    crc = zlib.crc32(size.to_bytes(8, "little").rstrip(b"\0").translate(_MIRRORED), crc)
+    return int.from_bytes(crc.to_bytes(4, "little").translate(_MIRRORED), "big")
+
+
+def _pieces(file: BinaryIO, start: int, stop: int) -> Iterator[bytes]:
     for at in range(start, stop, MB):
-        crc = zlib.crc32(_read(file, at, min(MB, stop - at)).translate(_MIRRORED), crc)
-    length = (stop - start).to_bytes(8, "little").rstrip(b"\0")
-    return int(f"{zlib.crc32(length.translate(_MIRRORED), crc):032b}"[::-1], 2)
+        yield _read(file, at, min(MB, stop - at))
 
 
 def version(file: BinaryIO) -> int:

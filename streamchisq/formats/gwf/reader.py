@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
-from pathlib import Path
 from typing import Self
 
 from streamchisq.formats import detectors
@@ -44,7 +43,7 @@ class FrameFile:
     def __init__(self, path: PathLike) -> None:
         self.path = path
         with reading(path):
-            self._file = Path(path).open("rb", buffering=0)  # noqa: SIM115
+            self._file = open(path, "rb", buffering=0)  # noqa: PTH123, SIM115
             try:
                 self._summed = checks.check_index(self._file)
                 short = os.fstat(self._file.fileno()).st_size < checks.SHORT_BYTES

@@ -10,29 +10,30 @@ import select
 import struct
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from threading import Thread
 
-Notice = Callable[[str], None]
-"""Is told, on another thread, a new file's or folder's name; or nothing, if events were lost."""
+Notice = Callable[[str, str], None]
+"""Is told, on another thread, a folder and what is new in it; or nothing, if events were lost."""
 
 _CLOSED, _MOVED_IN, _CREATED = 0x8, 0x80, 0x100
-_EVENT = struct.Struct("iIII")  # the last is the length of the name that follows
+_EVENT = struct.Struct("i8xI")  # the watch's number, and the length of the name that follows
 
 
 class _Inotify:
     def __init__(self, notice: Notice) -> None:
         self._libc, self._notice = ctypes.CDLL(None, use_errno=True), notice
         self._descriptor: int | None = None
+        self._folders: dict[int, str] = {}
 
-    def watch(self, folder: Path) -> None:
+    def watch(self, folder: str) -> None:
         if self._descriptor is None:
             self._descriptor = _checked(self._libc.inotify_init1(os.O_CLOEXEC))
             ended, self._end = os.pipe()
             self._thread = Thread(target=self._run, args=(self._descriptor, ended), daemon=True)
             self._thread.start()
         kinds = _CLOSED | _MOVED_IN | _CREATED
-        _checked(self._libc.inotify_add_watch(self._descriptor, os.fsencode(folder), kinds))
+        number = self._libc.inotify_add_watch(self._descriptor, os.fsencode(folder), kinds)
+        self._folders[_checked(number)] = folder
 
     def close(self) -> None:
         if self._descriptor is not None:
@@ -49,9 +50,10 @@ class _Inotify:
         while ended not in dict(waiting.poll()):
             data, at = os.read(descriptor, 1 << 14), 0
             while at < len(data):
-                start = at + _EVENT.size
-                at = start + _EVENT.unpack_from(data, at)[-1]
-                self._notice(os.fsdecode(data[start:at].rstrip(b"\0")))
+                number, length = _EVENT.unpack_from(data, at)
+                at += _EVENT.size + length
+                name = os.fsdecode(data[at - length : at].rstrip(b"\0"))
+                self._notice(self._folders.get(number, ""), name)
         os.close(ended)
 
 
@@ -63,16 +65,16 @@ class _Watchdog:
         class Handler(events.FileSystemEventHandler):
             def on_any_event(self, event: events.FileSystemEvent) -> None:
                 if event.event_type in ("created", "moved", "closed"):
-                    notice(Path(os.fsdecode(event.dest_path or event.src_path)).name)
+                    notice(*os.path.split(os.fsdecode(event.dest_path or event.src_path)))
 
         self._handler, self._observer = Handler(), Observer()
         self._observer.start()
 
-    def watch(self, folder: Path) -> None:
+    def watch(self, folder: str) -> None:
         for emitter in list(self._observer.emitters):  # of a folder since deleted
-            if emitter.watch.path == str(folder):
+            if emitter.watch.path == folder:
                 self._observer.unschedule(emitter.watch)
-        self._observer.schedule(self._handler, str(folder))
+        self._observer.schedule(self._handler, folder)
 
     def close(self) -> None:
         self._observer.stop()

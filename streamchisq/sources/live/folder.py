@@ -14,14 +14,13 @@ from streamchisq.model.errors import InputError
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.live.feed import LATE, Waker, overdue
-from streamchisq.sources.live.frames import read_frame
-from streamchisq.sources.live.listing import POLL_SECONDS, Entry, Listing
+from streamchisq.sources.live.frames import FrameReader
+from streamchisq.sources.live.listing import BLIND_SECONDS, POLL_SECONDS, Entry, Listing
 from streamchisq.sources.quality import Channels
 
 log = logging.getLogger(__name__)
 
 BROKEN, GONE = "broken frame", "frame gone from the folder"
-_BLIND_SECONDS = 2.0  # not looking for this long, frames may have come and gone
 _LEAP_NS = 60 * NS
 
 
@@ -38,8 +37,8 @@ class FolderFeed:
         for folder in folders:
             with reading(folder):
                 os.scandir(folder).close()
-        self.ifo, self.channels, self.timeout = channels.ifo, channels, timeout
-        self._listing = Listing(self.ifo, folders)
+        self.ifo, self.timeout = channels.ifo, timeout
+        self._listing, self._reader = Listing(self.ifo, folders), FrameReader(channels)
         self._waiting: deque[Entry] = deque()
         self._gone_until = 0  # the folder has let go of what came before this, unread
         self._last_read = time.monotonic()
@@ -76,10 +75,14 @@ class FolderFeed:
 
     def _find(self, position_ns: int | None, due_ns: int) -> StrainBlock | Skipped | None:
         if self._waiting and (found := self._next_frame(position_ns)):
-            if time.monotonic() - self._listing.scanned > _BLIND_SECONDS / 2:
+            if time.monotonic() - self._listing.scanned > BLIND_SECONDS / 2:
                 self._scan(position_ns)  # to know how far behind the search is
             return found
-        if not (self._listing.stale or overdue(position_ns, due_ns)):
+        if position_ns is not None and self._listing.hear():
+            self._waiting = deque(self._listing.after(position_ns))
+            if found := self._next_frame(position_ns):
+                return found
+        elif not (self._listing.stale or overdue(position_ns, due_ns)):
             return None
         self._scan(position_ns)
         if not self._waiting:
@@ -87,7 +90,7 @@ class FolderFeed:
         return self._next_frame(position_ns) or self._give_up(position_ns, due_ns)
 
     def _scan(self, position_ns: int | None) -> None:
-        blind = time.monotonic() - self._listing.scanned > _BLIND_SECONDS
+        blind = time.monotonic() - self._listing.scanned > BLIND_SECONDS
         gone = self._listing.scan()
         if self._listing.entries and (blind or not gone.isdisjoint(self._waiting)):
             self._gone_until = self._listing.entries[0].span.start_ns
@@ -100,7 +103,7 @@ class FolderFeed:
             if span.end_ns <= position:
                 continue
             try:
-                strain, complaint = read_frame(path, span, self.channels)
+                strain, complaint = self._reader.read(path, span)
             except InputError as error:
                 self._fault = str(error)
                 continue
