@@ -2,8 +2,6 @@
 
 import copy
 
-import numpy as np
-
 from streamchisq.conditioning.conditioner import Conditioner
 from streamchisq.conditioning.history import UNFINISHED, History
 from streamchisq.conditioning.resample import LAG
@@ -31,6 +29,8 @@ def glimpse(conditioner: Conditioner, last: int) -> History | None:
         ahead.missing, end = list(ahead.missing), end + RATE
         ahead.add_holes(holes)
     ahead.write_frames(range(first, 2 * last + 1), whitener.overwhitened, end)
-    rows = np.arange(ahead.second + 1, last + 2) % len(ahead.weights)
-    ahead.weights[rows], ahead.second = ahead.weights[rows[0]], last
+    weights, size = ahead.weights, len(ahead.weights)
+    for row in range(ahead.second + 2, last + 2):
+        weights[row % size] = weights[(row - 1) % size]
+    ahead.second = last
     return ahead

@@ -7,13 +7,14 @@ filters' history, and reports whatever had been journalled but not yet stored.
 """
 
 import logging
+from functools import partial
 
 from streamchisq.conditioning import state
 from streamchisq.conditioning.muted_log import muted_conditioning_log
 from streamchisq.model.grid import RATE
 from streamchisq.model.strain import StrainBlock
 from streamchisq.pipeline.pipeline import Pipeline
-from streamchisq.store.journal import Journal
+from streamchisq.store.journal import Journal, pack_state
 
 log = logging.getLogger(__name__)
 
@@ -54,12 +55,16 @@ class Checkpoint:
         """Journal a block, and search it."""
         intake = self.conditioner.resample(block)
         intake = intake._replace(seconds=list(intake.seconds))
-        self.pipeline.begin()
-        self.journal.add(_INTAKE, state.intake_state(intake, self.conditioner.resampler))
+        record = pack_state(state.intake_state(intake, self.conditioner.resampler))
+        self.pipeline.write_first(partial(self.journal.add, _INTAKE, record))
         self.pipeline.take(self.ifo, intake)
         reported = self.conditioner.ledger.reported
         if self._snapshot_at is None or reported - self._snapshot_at >= self._interval:
-            with self.pipeline.store.transaction():
-                number = self.journal.add(_SNAPSHOT, state.snapshot(self.conditioner))
-                self.journal.drop(before=self._snapshot)
-            self._snapshot, self._snapshot_at = number, reported
+            record, self._snapshot_at = pack_state(state.snapshot(self.conditioner)), reported
+            self.pipeline.write_first(partial(self._add_snapshot, record))
+
+    def _add_snapshot(self, record: bytes) -> None:
+        with self.pipeline.store.transaction():
+            number = self.journal.add(_SNAPSHOT, record)
+            self.journal.drop(before=self._snapshot)
+        self._snapshot = number

@@ -74,18 +74,20 @@ class Detector:
             self.checkpoint.push(StrainBlock(self.ifo, end, rate or RATE, np.empty(0), lost))
 
     def _search(self, whole: StrainBlock) -> None:
-        start = self.position_ns or whole.span.start_ns
-        end = min((start // NS + _MOST_SECONDS) * NS, self.span.end_ns, whole.span.end_ns)
+        span = whole.span
+        start = self.position_ns or span.start_ns
+        end = min((start // NS + _MOST_SECONDS) * NS, self.span.end_ns, span.end_ns)
         self.position_ns = end
-        self._unfinished = whole if end < whole.span.end_ns else None
-        block = trimmed(whole, Span(start, end))
+        self._unfinished = whole if end < span.end_ns else None
+        block = whole if span == (start, end) else trimmed(whole, Span(start, end))
         if len(block.samples):
             self.checkpoint.push(self._as_the_job_says(block))
 
     def _as_the_job_says(self, block: StrainBlock) -> StrainBlock:
-        start, end = block.span
-        lost = [overdue(max(a, start), min(b, end), reason) for (a, b), reason in block.lost]
-        block = replace(block, lost=tuple(filter(None, lost)))
+        if block.lost:
+            start, end = block.span
+            lost = [overdue(max(a, start), min(b, end), reason) for (a, b), reason in block.lost]
+            block = replace(block, lost=tuple(filter(None, lost)))
         if (segments := self.pipeline.segments.get(self.ifo)) is not None:
             block = keep_only(block, segments, OUTSIDE_SEGMENTS)
         return self.pipeline.adder.into_data(block)

@@ -8,6 +8,7 @@ from streamchisq.model.clock import NS
 from streamchisq.monitoring.disk import Forecast
 from streamchisq.monitoring.status import Status
 from streamchisq.pipeline.pipeline import Pipeline
+from streamchisq.store.journal import Journal
 from streamchisq.store.retention import expire, held_ns
 from streamchisq.store.size import DiskUsage
 
@@ -17,9 +18,11 @@ _EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the ne
 class Housekeeping:
     """Chores that can wait until the newest strain has been reported."""
 
-    def __init__(self, pipeline: Pipeline, status: Status, retain_ns: int | None) -> None:
+    def __init__(
+        self, pipeline: Pipeline, journals: list[Journal], status: Status, retain_ns: int | None
+    ) -> None:
         self.pipeline, self.status, self.retain_ns = pipeline, status, retain_ns
-        self._usage, self._forecast = DiskUsage(pipeline.store), Forecast(status.disk)
+        self._usage, self._forecast = DiskUsage(pipeline.store, journals), Forecast(status.disk)
         self._expired_at = 0
         self._measure()
 

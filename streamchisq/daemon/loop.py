@@ -107,7 +107,8 @@ class Daemon:
 
     def _loop(self, pipeline: Pipeline, detectors: list[Detector]) -> None:
         status_log, tidied = StatusLog(self.status, time.monotonic()), 0.0
-        housekeeping = Housekeeping(pipeline, self.status, self.operation.retain_ns)
+        journals = [each.checkpoint.journal for each in detectors]
+        housekeeping = Housekeeping(pipeline, journals, self.status, self.operation.retain_ns)
         while not self.stopping and not all(each.done for each in detectors):
             start = self.status.heartbeat = time.monotonic()
             active = [each for each in detectors if not each.done]

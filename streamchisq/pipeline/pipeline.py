@@ -45,6 +45,7 @@ class Pipeline(Network):
         self._batch, self._batching = ExitStack(), False
         self._began: float | None = None
         self._unstored: list[Report] = []
+        self._writes: list[Callable[[], object]] = []
 
     @contextmanager
     def batched(self) -> Iterator[None]:
@@ -75,6 +76,14 @@ class Pipeline(Network):
             self._batch.enter_context(self._stored_after())
             self._began = time.monotonic()
 
+    def write_first(self, write: Callable[[], object]) -> None:
+        """Have something written to the store no later than the reports that follow."""
+        if self._batching:
+            self.begin()
+            self._writes.append(write)
+        else:
+            write()
+
     def commit(self) -> None:
         """End any batch: commit it, make its reports known, and then find its candidates."""
         if self._began is not None:
@@ -95,8 +104,11 @@ class Pipeline(Network):
     @contextmanager
     def _stored_after(self) -> Iterator[None]:
         """Store the reports all together, which is quicker than between one filter and the next."""
+        yield
         with self.store.transaction():
-            yield
+            writes, self._writes = self._writes, []
+            for write in writes:
+                write()
             reports, self._unstored = self._unstored, []
             for report in reports:
                 self.candidates.add(report)

@@ -48,7 +48,7 @@ class Previewer:
         if decided_ns > self._decided_ns:
             self._forget(self._decided_ns - _UNDECIDED_NS)
             self._decided_ns = decided_ns
-            is_loud = (self._loud["end_time_ns"] < decided_ns).any()
+            is_loud = len(self._loud) and self._loud["end_time_ns"].min() < decided_ns
             if is_loud or not self._rehearsed:
                 every = {ifo: previews.get(ifo) or Preview(each) for ifo, each in searches.items()}
                 (self._coincide if is_loud else self._rehearse)(every)
@@ -56,7 +56,8 @@ class Previewer:
     def _note(self, report: Report) -> None:
         """Take a final report, whose last cells coincidence has yet to decide."""
         self._forget(self.pipeline.candidates.finder.state.decided * CELL_NS - _UNDECIDED_NS)
-        self._keep(loud(report.triggers))
+        if np.fmax.reduce(report.triggers["newsnr"], initial=0) >= LOUD_SNR:
+            self._keep(loud(report.triggers))
 
     def _show(self, ifo: str, triggers: Array) -> None:
         self._keep(triggers)

@@ -38,6 +38,8 @@ class Adder:
 
     def __call__(self, block: StrainBlock) -> StrainBlock:
         """Return the block with the transients in it."""
+        if not self._transients:
+            return block
         old = self._made.get((block.ifo, block.rate), {})
         made = self._made[block.ifo, block.rate] = {
             i: old[i] if i in old else self._transients[i].strain(block.ifo, block.rate)

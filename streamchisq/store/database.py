@@ -86,6 +86,7 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
             if connection.execute("PRAGMA journal_mode = WAL").fetchone() != ("wal",):
                 raise InputError(f"{folder} is on a file system that cannot hold SQLite's log")
             connection.execute("PRAGMA synchronous = NORMAL")
+            connection.execute("PRAGMA secure_delete = OFF")  # or freed pages are written again
             connection.execute(f"PRAGMA journal_size_limit = {WAL_BYTES}")
             for table, script in (
                 ("background_events", ADDITIONS),

@@ -14,19 +14,26 @@ _LENGTH_BYTES = 4
 
 
 class Journal:
-    """One detector's records, in the order that they were added."""
+    """One detector's records, in the order that they were added.
+
+    Attributes
+    ----------
+    size
+        Their bytes.
+    """
 
     def __init__(self, store: StoreWriter, ifo: str, version: int) -> None:
         self.store, self.ifo, self.version = store, ifo, version
+        self._measure()
 
-    def add(self, kind: str, state: object) -> int:
-        """Commit a record, and return its number."""
-        data = pack_state(state)
+    def add(self, kind: str, data: bytes) -> int:
+        """Commit what `pack_state` gave, and return the record's number."""
         with self.store.transaction():
             cursor = self.store.connection.execute(
                 "INSERT INTO journal (ifo, kind, version, crc32, data) VALUES (?, ?, ?, ?, ?)",
                 [self.ifo, kind, self.version, zlib.crc32(data), data],
             )
+        self.size += len(data)
         return int(cursor.lastrowid or 0)
 
     def drop(self, before: int = 2**63 - 1) -> None:
@@ -34,6 +41,7 @@ class Journal:
         with self.store.transaction():
             sql = "DELETE FROM journal WHERE ifo = ? AND id < ?"
             self.store.connection.execute(sql, [self.ifo, before])
+        self._measure()
 
     def fault(self) -> str | None:
         """Say why the records cannot be used, if they cannot."""
@@ -50,6 +58,11 @@ class Journal:
             with database.decoding(self.store.folder / schema.DATABASE, "journal"):
                 state = unpack_state(data)
             yield number, kind, state
+
+    def _measure(self) -> None:
+        sql = "SELECT total(length(data)) FROM journal WHERE ifo = ?"
+        with database.explained(self.store.folder / schema.DATABASE):
+            self.size = int(self.store.connection.execute(sql, [self.ifo]).fetchone()[0])
 
     def _rows(self) -> Iterator[Any]:
         sql = "SELECT id, kind, version, crc32, data FROM journal WHERE ifo = ? AND id > ?"

@@ -2,10 +2,12 @@
 
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from streamchisq.store import database, schema
+from streamchisq.store.journal import Journal
 from streamchisq.store.writer import StoreWriter
 
 _SETTLED_SECONDS = 3600  # a candidate's folder that is this old is not measured again
@@ -14,8 +16,8 @@ _SETTLED_SECONDS = 3600  # a candidate's folder that is this old is not measured
 class DiskUsage:
     """Measures a store again and again, at little cost."""
 
-    def __init__(self, store: StoreWriter) -> None:
-        self.store = store
+    def __init__(self, store: StoreWriter, journals: Sequence[Journal] = ()) -> None:
+        self.store, self.journals = store, journals
         self._settled: dict[str, int] = {}
 
     def measure(self) -> tuple[int, int]:
@@ -29,9 +31,8 @@ class DiskUsage:
                 execute(f"PRAGMA {name}").fetchone()[0]
                 for name in ("page_count", "freelist_count", "page_size")
             )
-            (journal,) = execute("SELECT total(length(data)) FROM journal").fetchone()
-        alerts = self._alerts()
-        return _bytes_in(folder) + alerts, (pages - free) * page - int(journal) + alerts
+        journal, alerts = sum(each.size for each in self.journals), self._alerts()
+        return _bytes_in(folder) + alerts, (pages - free) * page - journal + alerts
 
     def _alerts(self) -> int:
         known, self._settled, newer = self._settled, {}, 0

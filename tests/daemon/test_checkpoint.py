@@ -65,6 +65,8 @@ def test_a_search_restored_again_and_again_is_the_unbroken_one(tmp_path, bank):
                 checkpoint = Checkpoint(Pipeline(jobs[1], bank, broken), "H1")
                 assert checkpoint.restore() == block.span.end_ns
                 assert_alike(unbroken.searches["H1"].conditioner, checkpoint.conditioner)
+            sql = "SELECT total(length(data)) FROM journal"
+            assert broken.connection.execute(sql).fetchone() == (checkpoint.journal.size,)
             sizes += broken.connection.execute("SELECT count(*) FROM journal").fetchone()
     live.assert_same_triggers(jobs[1].out, jobs[0].out)
     assert live.skipped(jobs[1].out, "H1") == live.skipped(jobs[0].out, "H1")
