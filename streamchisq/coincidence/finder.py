@@ -25,7 +25,7 @@ from streamchisq.coincidence.ranking.agreement import Timing, whole_timing
 from streamchisq.coincidence.ranking.noise import Clusters, NoiseModel
 from streamchisq.coincidence.ranking.prior import Prior
 from streamchisq.coincidence.ranking.single import log_reach
-from streamchisq.coincidence.recent import Recent
+from streamchisq.coincidence.recent import SPARE, Recent
 from streamchisq.coincidence.signals import Signal, is_sure
 from streamchisq.coincidence.slides import Event, Slider, Slides, detectors_in
 from streamchisq.coincidence.state import State, rate_of
@@ -95,31 +95,36 @@ class Finder:
             self.state.models.setdefault(ifo, NoiseModel(Clusters(prior.region_share)))
             for ifo in self.ifos
         ]
-        self._recent = Recent(len(self.ifos), prior)
+        self._recent = Recent(len(self.ifos), prior, most)
         longest = 0 if self.state.borrowed else LONGEST_SLIDE
         timing = timing or whole_timing(prior.moments.bandwidth)
         self._slider = Slider(self._recent, self.ifos, series, threshold, longest, timing)
         self._unfiled: list[Slides] = []  # a signal in the next step may reach back into these
+        self._steps_left = math.inf
 
     def settle(self) -> list[Candidate]:
         """Return the candidates that follow from what has been put in `inbox` since last time."""
         horizon, candidates = min(self.inbox.positions.values()), []
         while (second := self._next_second()) < math.inf and (second + 1) * NS <= horizon:
+            if not self._steps_left:
+                break
+            self._steps_left -= 1
             contents = self.inbox.pop(int(second))
             self._recent.add(int(second), contents)
             candidates += self._step(int(second), contents, ended=horizon == math.inf)
         return candidates
 
     def fork(self, series: Series) -> "Finder":
-        """Return a finder that can take further steps, with other series, and leave this one be."""
-        shared = self.bank, self.prior, self._slider.terms, *self._recent.buffers
-        return deepcopy(
-            self, {id(each): each for each in shared} | {id(self._slider.series): series}
-        )
+        """Return a finder that can take a few steps with other series, and leave this one be."""
+        shared = {id(each): each for each in (self.bank, self.prior, self._slider.terms)}
+        own = {id(self._slider.series): series, id(self._recent): self._recent.fork()}
+        fork = deepcopy(self, shared | own)
+        fork._steps_left = SPARE
+        return fork
 
     def _next_second(self) -> float:
         """Pass over a gap, once the last strain before it is out of view."""
-        if np.count_nonzero(self._recent.observing[-VIEW:]):
+        if np.count_nonzero(self._recent.held.observing[-VIEW:]):
             return self.inbox.second
         return self.inbox.next_searched()
 
@@ -136,7 +141,7 @@ class Finder:
         is_new = state.decided <= first < stop
         if is_new:
             self._learn(second, contents)
-        for model, transients in zip(self._models, self._recent.transients, strict=True):
+        for model, transients in zip(self._models, self._recent.held.transients, strict=True):
             model.penalise(transients, None if state.borrowed else first)
         events, slides = self._slider.step(state.log_volume, [s.cell for s in state.signals])
         judged = [self._judge(event, slides) for event in events if self._is_new(event)]
@@ -218,7 +223,7 @@ class Finder:
 
     def _counted(self, slides: Slides, with_echoes: bool = False) -> tuple[Array, int]:
         """Tell which events, and how many cells, have every detector at a usable time."""
-        observing, oldest = self._recent.observing, self._recent.first_cell
+        observing, oldest = self._recent.held.observing, self._recent.held.first_cell
         if self.state.signals:
             observing = observing.copy()
         for signal in self.state.signals:

@@ -9,7 +9,10 @@ has the terms.
 import math
 from typing import NamedTuple
 
-from streamchisq.coincidence.grid import CELL_NS, VIEW
+import numpy as np
+
+from streamchisq.coincidence.grid import CELL_NS, STEP, VIEW
+from streamchisq.coincidence.links import Held, cell_of, newest, row_of, time_of
 from streamchisq.coincidence.ranking.agreement import (
     DELAY_BIN,
     DELAY_BINS,
@@ -22,18 +25,7 @@ from streamchisq.coincidence.sums import Sums, add_term
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
 from streamchisq.runtime.kernels import kernel, step
-
-
-class Chains(NamedTuple):
-    """The arrays of `Recent`."""
-
-    triggers: Array
-    links: Array
-    latest: Array
-    rung: Array
-    oldest: int
-    transients: Array
-    first_cell: int
+from streamchisq.runtime.lanes import lowest_bit, prefetch
 
 
 class Terms(NamedTuple):
@@ -47,142 +39,164 @@ class Terms(NamedTuple):
 
 
 @kernel
-def add_coincidences(
-    chains: Chains, first: int, order: Array, places: Array, terms: Terms, sums: Sums
-) -> None:
+def add_coincidences(held: Held, order: Array, terms: Terms, sums: Sums) -> None:
     """Add every coincidence to its cell of its slide. It lies in its earliest trigger's cell.
 
-    Parameters
-    ----------
-    first
-        Earlier triggers than this one cannot lead a coincidence.
-    order, places
-        The detector in each place, and each detector's place or -1.
+    ``order`` has the detector in each place.
     """
-    _add_coincidences(chains, first, order, places, terms, sums)
+    shared = np.empty((1 << held.shift, 2), np.int32)
+    _add_coincidences(held, order, terms, sums, shared)
 
 
 @step
-def _add_coincidences(
-    chains: Chains, first: int, order: Array, places: Array, terms: Terms, sums: Sums
-) -> None:
-    triggers, links, group = chains.triggers, chains.links, sums.group
-    unit = sums.spacing * CELL_NS
-    for i in range(first, len(triggers)):
-        lead = places[links[i].detector]
-        time = links[i].end_time_ns - sums.start * CELL_NS
-        if not 0 <= lead < len(order) - 1 or (lead == 0 and time < 0):
-            continue
-        template = triggers[i].template_id
-        for place in range(lead + 1, len(order)):
-            if lead and not _may_pair(chains, i, lead, place, order[place], sums):
-                continue
-            windows = terms.agreement.windows_ns[terms.classes[template]]
-            j = chains.latest[order[place], template] - chains.oldest
-            stride, window = (place - lead) * unit, windows[order[lead], order[place]]
-            while j >= 0:
-                apart = links[i].end_time_ns - links[j].end_time_ns
-                slide = (apart + stride // 2) // stride
-                slid = time + lead * slide * unit
-                if slide >= len(sums.total) or slid >= VIEW * CELL_NS:
-                    break
-                if slide >= 0 and slid >= 0 and abs(apart - slide * stride) <= window:
-                    for other in range(len(order)):
-                        group[other] = i if other == lead else j if other == place else -1
-                    _enter(chains, order, terms, template, slide, sums)
-                j -= links[j].back
+def _add_coincidences(held: Held, order: Array, terms: Terms, sums: Sums, shared: Array) -> None:
+    for lead in range(len(order) - 1):
+        for age in range(len(held.rows)):
+            row, cell = held.rows[age, order[lead]], held.first_cell + age * STEP
+            for place in range(lead + 1, len(order) if row >= 0 else 0):
+                first, last = _reachable(sums, cell, lead, place)
+                for second in range(last, first - 1, -1):
+                    count = _share(held, terms, row, row_of(held, order[place], second), shared)
+                    for k in range(count):
+                        _pair(held, order, terms, sums, (lead, place), shared[k])
 
 
 @step
-def _may_pair(chains: Chains, i: int, lead: int, place: int, detector: int, sums: Sums) -> bool:
-    """Tell whether a detector rang a delayed trigger's template in any second that could serve.
+def _reachable(sums: Sums, cell: int, lead: int, place: int) -> tuple[int, int]:
+    """Return the first and last second of a later place that can meet a leading second in view."""
+    least, most, unit = 0, len(sums.total) - 1, sums.spacing
+    if lead:
+        least = max(-((cell + STEP - 1 - sums.start) // (lead * unit)), 0)
+        most = min((sums.start + VIEW - 1 - cell) // (lead * unit), most)
+    if least > most or cell + STEP + lead * most * unit <= sums.start:
+        return 0, -1
+    first = max(cell + lead * most * unit - unit, sums.start) - place * most * unit
+    last = min(cell + STEP + lead * least * unit + unit, sums.start + VIEW) - place * least * unit
+    return first // STEP, (last - 1) // STEP
 
-    Only a few slides bring that trigger into view, and this costs far less than its chain.
+
+@step
+def _share(held: Held, terms: Terms, row: int, other: int, shared: Array) -> int:
+    """List both newest triggers of each template that two rows share, and count those.
+
+    What they need is asked for now, so that much of it comes from memory at once.
     """
-    own, template = chains.links[i].end_time_ns, chains.triggers[i].template_id
-    unit, before = sums.spacing * CELL_NS, sums.start * CELL_NS - own
-    least = max(before // (lead * unit), 0)
-    most = min((before + VIEW * CELL_NS) // (lead * unit), len(sums.total) - 1)
-    stride, rung = (place - lead) * unit, 0
-    for second in range((own - (most + 1) * stride) // NS, (own - (least - 1) * stride) // NS + 1):
-        rung |= chains.rung[second & (len(chains.rung) - 1), detector, template >> 3]
-    return bool(rung >> (template & 7) & 1)
+    count = 0
+    for word in range(held.rung.shape[1] if other >= 0 else 0):
+        both = held.rung[row, word] & held.rung[other, word]
+        while both:
+            template, both = 64 * word + lowest_bit(both), both & (both - 1)
+            i, j = newest(held, row, template), newest(held, other, template)
+            prefetch(held.links, i)
+            prefetch(held.links, j)
+            prefetch(terms.classes, template)
+            prefetch(terms.log_signals, template)
+            shared[count, 0], shared[count, 1], count = i, j, count + 1
+    return count
 
 
 @step
-def _enter(
-    chains: Chains, order: Array, terms: Terms, template: int, slide: int, sums: Sums
+def _pair(
+    held: Held, order: Array, terms: Terms, sums: Sums, places: tuple[int, int], heads: Array
 ) -> None:
+    """Enter each pair from two chains that coincides in view."""
+    (lead, place), i, unit = places, heads[0], sums.spacing * CELL_NS
+    stride, template = (place - lead) * unit, held.links[i].template_id
+    windows = terms.agreement.windows_ns[terms.classes[template]]
+    while i >= 0:
+        j, time = heads[1], time_of(held, i)
+        while j >= 0:
+            apart = time - time_of(held, j)
+            slide = (apart + stride // 2) // stride
+            slid = time + lead * slide * unit - sums.start * CELL_NS
+            near = abs(apart - slide * stride) <= windows[order[lead], order[place]]
+            if near & (0 <= slide < len(sums.total)) & (0 <= slid < VIEW * CELL_NS):
+                for other in range(len(order)):
+                    sums.group[other] = i if other == lead else j if other == place else -1
+                _enter(held, order, terms, sums, template, slide)
+            j = held.links[j].earlier
+        i = held.links[i].earlier
+
+
+@step
+def _enter(held: Held, order: Array, terms: Terms, sums: Sums, template: int, slide: int) -> None:
     """Add a pair, and then again with each further detector that has a trigger to fit it."""
     windows = terms.agreement.windows_ns[terms.classes[template]]
-    shift = slide * sums.spacing
+    shift = slide * sums.spacing * CELL_NS
     while True:
-        odds, earliest, last = _rank(chains, order, terms, template, shift, sums.group)
+        odds, earliest, last = _rank(held, order, terms, template, shift, sums.group)
         if earliest < sums.start * CELL_NS or last >= (sums.start + VIEW) * CELL_NS:
             return
         add_term(sums, slide, earliest // CELL_NS - sums.start, odds)
-        if not _extend(chains, order, windows, shift, sums.group):
+        if not _extend(held, order, windows, template, shift, sums.group):
             return
 
 
 @step
-def _extend(chains: Chains, order: Array, windows: Array, shift: int, group: Array) -> bool:
+def _extend(
+    held: Held, order: Array, windows: Array, template: int, shift: int, group: Array
+) -> bool:
     """Add a trigger from a later place that coincides with all the others, if there is one."""
-    triggers, links, last = chains.triggers, chains.links, len(order) - 1
+    last = len(order) - 1
     while group[last] < 0:
         last -= 1
     for place in range(last + 1, len(order)):
-        j = chains.latest[order[place], triggers[group[last]].template_id] - chains.oldest
-        while j >= 0:
-            fits = True
-            for other in range(last + 1):
-                if group[other] >= 0:
-                    apart = links[group[other]].end_time_ns - links[j].end_time_ns
-                    apart -= (place - other) * shift * CELL_NS
-                    fits &= abs(apart) <= windows[order[other], order[place]]
-            if fits:
-                group[place] = j
-                return True
-            j -= links[j].back
+        low, high = -(2**63), 2**63 - 1
+        for other in range(last + 1):
+            if group[other] >= 0:
+                time = time_of(held, group[other]) - (place - other) * shift
+                window = windows[order[other], order[place]]
+                low, high = max(low, time - window), min(high, time + window)
+        for second in range(high // NS, low // NS - 1, -1):
+            j = newest(held, row_of(held, order[place], second), template)
+            while j >= 0:
+                if low <= time_of(held, j) <= high:
+                    group[place] = j
+                    return True
+                j = held.links[j].earlier
     return False
 
 
 @step
 def _rank(
-    chains: Chains, order: Array, terms: Terms, template: int, shift: int, group: Array
+    held: Held, order: Array, terms: Terms, template: int, shift: int, group: Array
 ) -> tuple[float, int, int]:
     """Return ln of the odds, and the earliest and last of the slid times."""
     count, alone, together, volume, earliest, last = 0, 0.0, 0.0, 0.0, 2**63 - 1, -(2**63)
     for a in range(len(order)):
         if group[a] >= 0:
-            link = chains.links[group[a]]
-            time = link.end_time_ns + a * shift * CELL_NS
+            link, time = held.links[group[a]], time_of(held, group[a]) + a * shift
             count, earliest, last = count + 1, min(earliest, time), max(last, time)
-            cell = link.end_time_ns // CELL_NS - chains.first_cell
-            alone += link.odds - chains.transients[order[a], cell].penalty
+            alone += link.odds - held.transients[order[a], cell_of(held, group[a])].penalty
             volume += 3 * link.reach
             for b in range(a):
                 if group[b] >= 0:
-                    apart = chains.links[group[b]].end_time_ns + b * shift * CELL_NS - time
-                    together += _agree(chains, terms, template, group[a], group[b], apart)
+                    apart = time_of(held, group[b]) + b * shift - time
+                    pair = (order[a], group[a]), (order[b], group[b])
+                    together += _agree(held, terms, template, pair[0], pair[1], apart)
     # Of the n (n - 1) / 2 pairs, only n - 1 are independent.
     return alone + (2 * together + volume) / count, earliest, last
 
 
 @step
-def _agree(chains: Chains, terms: Terms, template: int, i: int, j: int, apart_ns: int) -> float:
-    """Return ln of the odds of two triggers as one signal, over their odds as two."""
-    if chains.links[i].detector > chains.links[j].detector:
+def _agree(
+    held: Held, terms: Terms, template: int, i: tuple[int, int], j: tuple[int, int], apart_ns: int
+) -> float:
+    """Return ln of the odds of two triggers as one signal, over their odds as two.
+
+    Each is given by its detector and its place.
+    """
+    if i[0] > j[0]:
         i, j, apart_ns = j, i, -apart_ns
-    one, other, kind = chains.links[i], chains.links[j], terms.classes[template]
+    one, other, kind = held.links[i[1]], held.links[j[1]], terms.classes[template]
     delay = apart_ns / NS
     turns = (other.phase - one.phase) / (2 * math.pi)
     turns -= terms.agreement.mean_frequencies[kind] * delay
     ratio = (other.log_snr - other.reach - one.log_snr + one.reach) / RATIO_BIN + RATIO_BINS / 2
     density = terms.agreement.tables[
         kind,
-        one.detector,
-        other.detector,
+        i[0],
+        j[0],
         math.floor(delay / (DELAY_BIN * terms.agreement.spacing) + DELAY_BINS / 2),
         math.floor((turns + 0.5) * PHASE_BINS) % PHASE_BINS,
         int(min(max(ratio, 0), RATIO_BINS - 1)),

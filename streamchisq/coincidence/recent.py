@@ -1,170 +1,151 @@
-"""The last `MEMORY` seconds of every detector, with each template's triggers chained."""
+"""The last `MEMORY` seconds of every detector."""
 
+import copy
 import math
+import mmap
 from collections import deque
+from typing import Self
 
 import numpy as np
 
-from streamchisq.coincidence.grid import CELL_NS, MEMORY, STEP
+from streamchisq.coincidence.grid import CELL_NS, MEMORY, STEP, VIEW
 from streamchisq.coincidence.inbox import Second
+from streamchisq.coincidence.links import LINK, Held, count_bits, newest
 from streamchisq.coincidence.ranking.prior import Prior
 from streamchisq.coincidence.ranking.single import log_odds_of_one, log_reach_of_one, log_sum
 from streamchisq.coincidence.transients import CELL, EMPTY_CELL, describe
-from streamchisq.model.arrays import Array, opaque
+from streamchisq.model.arrays import Array
 from streamchisq.model.candidate import TRANSIENT
-from streamchisq.model.report import TRIGGER
-from streamchisq.runtime.kernels import kernel
+from streamchisq.model.clock import NS
+from streamchisq.runtime.kernels import kernel, step
 
-LINK = np.dtype(
-    [
-        ("end_time_ns", "<i8"),
-        ("detector", "<i4"),
-        ("back", "<i4"),  # the distance to the previous trigger of the detector and template
-        ("odds", "<f8"),  # from `log_odds`
-        ("reach", "<f4"),  # from `log_reach`
-        ("log_snr", "<f4"),
-        ("phase", "<f4"),
-    ],
-    align=True,
-)
-"""All that a coincidence needs of a trigger, so that a step along a chain reads one place."""
-_FAR_BACK = 2**31 - 1
+SPARE = 16
+"""A fork can take this many seconds before it would write over a row that is still held."""
 _CELLS = MEMORY * STEP
 _EMPTY = EMPTY_CELL.reshape(1)
+_GRAIN = 1 << 16  # bytes that are given back at a time: whole pages on any system
 
 
 class Recent:
     """A buffer that seconds enter at one end and leave at the other.
 
+    Its rows are used in turn. Each has room for ``most`` triggers, but takes memory only for those
+    that it has. Only the seconds in view keep their triggers whole.
+
     Attributes
     ----------
     second
         The newest second.
-    latest
-        ``[detector, template]``: the serial number of the newest trigger. Triggers are numbered
-        as they enter, so that nothing has to be renumbered when old ones leave.
-    rung
-        ``[second % size, detector, template // 8]``: a bit for each template with a trigger then.
-        A second that was passed over keeps an older one's.
-    observing
-        A mask of detectors for each cell, from `first_cell` to the end of the newest second.
-    cells, transients
-        ``[detector, cell]``: a ``CELL`` and a ``TRANSIENT`` for each of those.
     """
 
-    def __init__(self, detectors: int, prior: Prior) -> None:
+    def __init__(self, detectors: int, prior: Prior, most: int) -> None:
         self.second, self.prior = -MEMORY, prior
-        self.latest = np.full((detectors, len(prior.region)), -1, np.int64)
-        shape = 1 << MEMORY.bit_length(), detectors, len(prior.region) // 8 + 1
-        self.rung = np.zeros(shape, np.uint8)
-        self.observing = np.zeros(_CELLS, np.int64)
-        self.cells = np.full((detectors, _CELLS), EMPTY_CELL, CELL)
-        self.transients = np.zeros((detectors, _CELLS), TRANSIENT)
-        self._triggers, self._links = np.zeros(0, TRIGGER), np.zeros(0, LINK)
-        self._base = self._stop = 0  # serial numbers of the buffer's first place, and first free
-        self._starts = deque([0], MEMORY)  # and of each second's first trigger
+        rows, words = (MEMORY + SPARE) * detectors, len(prior.region) // 64 + 1
+        shift = (max(most, _GRAIN // LINK.itemsize) - 1).bit_length()
+        self._memory = mmap.mmap(-1, rows * LINK.itemsize << shift, mmap.MAP_PRIVATE)
+        self.held = Held(
+            np.frombuffer(self._memory, LINK),
+            shift,
+            np.zeros((rows, words), np.int64),
+            np.zeros((rows, words), np.int32),
+            np.zeros(rows, np.int64),
+            np.full((MEMORY, detectors), -1),
+            -_CELLS,
+            np.zeros(_CELLS, np.int64),
+            np.full((detectors, _CELLS), EMPTY_CELL, CELL),
+            np.zeros((detectors, _CELLS), TRANSIENT),
+        )
+        self._counts, self._row = [0] * rows, 0
+        self._whole: deque[list[Array]] = deque(maxlen=-(-VIEW // STEP))
 
-    @property
-    def first_cell(self) -> int:
-        """The oldest cell, numbered from the GPS epoch."""
-        return (self.second + 1) * STEP - _CELLS
+    def fork(self) -> Self:
+        """Return a copy for up to `SPARE` seconds, which holds until this one takes its next."""
+        fork, own = copy.copy(self), ("rows", "observing", "cells", "transients")
+        fork.held = self.held._replace(**{name: getattr(self.held, name).copy() for name in own})
+        fork._whole = self._whole.copy()
+        return fork
 
-    @property
-    def oldest(self) -> int:
-        """The serial number of the first of `triggers`."""
-        return self._starts[0]
+    def links(self, detector: int, second: int) -> tuple[int, Array]:
+        """Return the place of the first link of a second's row, and all its links."""
+        age = second - self.held.first_cell // STEP
+        row = int(self.held.rows[age, detector]) if 0 <= age < MEMORY else -1
+        first = row << self.held.shift
+        return first, self.held.links[first:][: self._counts[row] * (row >= 0)]
 
-    @property
-    def triggers(self) -> Array:
-        """All that are held, by second, then by detector, then by time."""
-        return self._triggers[self.oldest - self._base : self._stop - self._base]
-
-    @property
-    def links(self) -> Array:
-        """A ``LINK`` for each of `triggers`."""
-        return self._links[self.oldest - self._base : self._stop - self._base]
-
-    @property
-    def buffers(self) -> tuple[Array, ...]:
-        """The large arrays. They are only added to, so a short-lived copy can share them."""
-        return self._triggers, self._links, self.rung
-
-    def since(self, second: int) -> int:
-        """Return a place in `triggers` before which all are earlier than a second."""
-        if second > self.second:
-            return self._stop - self.oldest
-        return self._starts[max(len(self._starts) - 1 - (self.second - second), 0)] - self.oldest
+    def trigger(self, detector: int, place: int) -> Array:
+        """Return all of a trigger that is in view, as an array of one."""
+        link, second = self.held.links[place], int(self.held.seconds[place >> self.held.shift])
+        whole = self._whole[second - self.second - 1][detector]
+        own = whole["end_time_ns"] == second * NS + int(link["time_ns"])
+        return whole[np.flatnonzero(own & (whole["template_id"] == link["template_id"]))[:1]]
 
     def masks(self, first: int, count: int) -> Array:
-        """Return `observing` for some cells, which are numbered from the GPS epoch."""
-        return self.observing[first - self.first_cell :][:count]
+        """Return ``observing`` for some cells, which are numbered from the GPS epoch."""
+        return self.held.observing[first - self.held.first_cell :][:count]
 
     def add(self, second: int, contents: Second) -> None:
         """Take a later second. Any that were passed over had no strain."""
-        passed = min(second - self.second, MEMORY)
-        self.second, kept = second, _CELLS - passed * STEP
-        self._starts.extend([self._stop] * passed)
-        for array in self.observing, self.cells, self.transients:  # a row's end is filled anew
+        passed, self.second = min(second - self.second, MEMORY), second
+        self.held = held = self.held._replace(first_cell=(second + 1) * STEP - _CELLS)
+        self._whole.extend([contents.triggers] * passed)
+        for array in held.observing, held.cells, held.transients:  # a row's end is filled anew
             flat, moved = array.reshape(-1).view(np.uint8), passed * STEP * array.itemsize
             flat[: len(flat) - moved] = flat[moved:]
-        self.observing[kept:], self.observing[-STEP:] = 0, contents.observing
-        self._make_room(sum(map(len, contents.triggers)))
-        arrays = self._triggers, self._links, self.latest, self.cells, self.transients
+        held.observing[-passed * STEP :], held.observing[-STEP:] = 0, contents.observing
         for detector, triggers in enumerate(contents.triggers):
-            places = self._stop, self._stop - self._base, self.first_cell, kept
-            rung = self.rung[second % len(self.rung), detector]
-            _enter(triggers, detector, places, self.prior, rung, *arrays)
-            self._stop += len(triggers)
+            self._row = (self._row + 1) % len(self._counts)
+            self._resize(self._row, len(triggers))
+            _enter(held, triggers, detector, self._row, passed, self.prior)
 
-    def _make_room(self, count: int) -> None:
-        if self._stop + count - self._base <= len(self._triggers):
-            return
-        room = 8 * (self._stop - self.oldest + count) // 7
-        self._triggers = _with_room(self.triggers, room)  # one at a time, for less memory
-        self._links, self._base = _with_room(self.links, room), self.oldest
-
-
-def _with_room(records: Array, room: int) -> Array:
-    larger = np.empty(room, records.dtype)
-    opaque(larger)[: len(records)] = opaque(records)
-    return larger
+    def _resize(self, row: int, count: int) -> None:
+        """Give back the memory that a row no longer needs."""
+        kept = -(-count * LINK.itemsize // _GRAIN) * _GRAIN
+        if (freed := self._counts[row] * LINK.itemsize - kept) > 0:
+            start = row * LINK.itemsize << self.held.shift
+            self._memory.madvise(mmap.MADV_DONTNEED, start + kept, freed)
+        self._counts[row] = count
 
 
 @kernel
-def _enter(
-    new: Array,
-    detector: int,
-    places: tuple[int, int, int, int],
-    prior: Prior,
-    rung: Array,
-    triggers: Array,
-    links: Array,
-    latest: Array,
-    cells: Array,
-    transients: Array,
-) -> None:
-    """Link each of a detector's triggers to its template's last, and add its odds to its cell.
-
-    ``places`` are the first one's serial number and its place in the buffers, the number of the
-    oldest cell, and how many cells are not new.
-    """
-    serial, place, first_cell, kept = places
-    for c in range(kept, _CELLS):
-        cells[detector, c], transients[detector, c].cell = _EMPTY[0], first_cell + c
-    rung[:] = 0
-    for i in range(len(new)):
-        trigger, link, template = new[i], links[place + i], new[i].template_id
-        triggers[place + i], link.detector = trigger, detector
+def _enter(held: Held, new: Array, detector: int, row: int, passed: int, prior: Prior) -> None:
+    """Fill a row with a detector's newest second, and add each trigger's odds to its cell."""
+    cells, transients, kept = held.cells[detector], held.transients[detector], MEMORY - passed
+    for age in range(MEMORY):
+        held.rows[age, detector] = held.rows[age + passed, detector] if age < kept else -1
+    for c in range(kept * STEP, _CELLS):
+        cells[c], transients[c].cell = _EMPTY[0], held.first_cell + c
+    held.rows[-1, detector] = row if len(new) else -1
+    held.seconds[row] = second = held.first_cell // STEP + MEMORY - 1
+    first, free = row << held.shift, _mark(held, new, row)
+    ends = np.full(free - first, -1, np.int32)  # of each chain so far
+    for trigger in new[::-1]:
+        template = trigger.template_id
+        place = head = newest(held, row, template)
+        if ends[head - first] >= 0:
+            place, free = free, free + 1
+            held.links[ends[head - first]].earlier = place
+        ends[head - first], link = place, held.links[place]
+        link.time_ns, link.earlier = trigger.end_time_ns - second * NS, -1
         link.odds = log_odds_of_one(trigger, prior.log_share, prior.moments.bandwidth)
         link.reach = log_reach_of_one(trigger, prior.moments.sigmasq)
-        link.end_time_ns, link.phase = trigger.end_time_ns, trigger.coa_phase
+        link.template_id, link.phase = template, trigger.coa_phase
         link.log_snr = math.log(trigger.snr)
-        link.back = min(serial + i - latest[detector, template], _FAR_BACK)
-        latest[detector, template] = serial + i
-        rung[template >> 3] |= 1 << (template & 7)
-        cell = cells[detector, trigger.end_time_ns // CELL_NS - first_cell]
+        cell = cells[trigger.end_time_ns // CELL_NS - held.first_cell]
         cell.total = log_sum(cell.total, link.odds)
-        if link.odds > cell.best:
-            cell.best, cell.serial = link.odds, serial + i
+        if link.odds >= cell.best:
+            cell.best, cell.place = link.odds, place
             cell.region, cell.flagged = prior.region[template], trigger.bad_quality
-    describe(cells[detector], max(kept - STEP, 0), transients[detector])
+    describe(cells, max(kept - 1, 0) * STEP, transients)
+
+
+@step
+def _mark(held: Held, new: Array, row: int) -> int:
+    """Set a row's bits, and return the place after the last template's newest trigger."""
+    rung, place = held.rung[row], row << held.shift
+    rung[:] = 0
+    for i in range(len(new)):
+        rung[new[i].template_id >> 6] |= 1 << (new[i].template_id & 63)
+    for word in range(len(rung)):
+        held.before[row, word] = place
+        place += count_bits(rung[word])
+    return place

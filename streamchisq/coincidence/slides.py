@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamchisq.coincidence.events import add_lone_clusters, lone_events, slid_events
-from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH, STEP, VIEW, first_decided
-from streamchisq.coincidence.kernel import Chains, Terms, add_coincidences
+from streamchisq.coincidence.grid import AHEAD, CELL_NS, REACH, VIEW, first_decided
+from streamchisq.coincidence.kernel import Terms, add_coincidences
 from streamchisq.coincidence.ranking.agreement import Timing, agreement
 from streamchisq.coincidence.ranking.single import log_signals
 from streamchisq.coincidence.recent import Recent
 from streamchisq.coincidence.subthreshold import Followed, Series, loud_clusters
 from streamchisq.coincidence.sums import Sums, add_cluster, find_events, new_sums
-from streamchisq.model.arrays import Array, Floats, take
+from streamchisq.model.arrays import Array, Floats, join, take
 
 
 class Event(NamedTuple):
@@ -63,7 +63,8 @@ class Slider:
     ) -> None:
         self.recent, self.ifos, self.longest = recent, ifos, longest
         self.series, self._threshold, prior = series, threshold, recent.prior
-        self.terms = Terms(agreement(ifos, *timing[1:]), timing.classes, log_signals(prior))
+        classes = timing.classes.astype(np.uint8)
+        self.terms = Terms(agreement(ifos, *timing[1:]), classes, log_signals(prior))
         self._followed: dict[tuple[int, int], Followed] = {}
 
     def step(
@@ -79,37 +80,34 @@ class Slider:
         numbers = detectors_in(network)
         order, backgrounds = np.array(numbers, np.int64), []
         log_volume = log_volume_of([self.ifos[number] for number in numbers])
-        arrays = recent.triggers, recent.links, recent.latest, recent.rung
-        chains = Chains(*arrays, recent.oldest, recent.transients, recent.first_cell)
+        held = recent.held
         for number in numbers if self.longest else ():
-            own = lone_events(
-                chains, recent.cells, number, start, log_volume_of([self.ifos[number]])
-            )
+            own = lone_events(held, number, start, log_volume_of([self.ifos[number]]))
             backgrounds.append(Slides(recent.second, 1 << number, _delays(1, 1, 0), *own))
         if len(order) > 1:
             followed = self._follow(start, signals)
-            sums = self._coincide(chains, order, start, log_volume, followed)
+            sums = self._coincide(order, start, log_volume, followed)
         else:
             sums = new_sums(start, log_volume, 1, 1, len(order))
         if len(order) > 1 and self.longest:
-            mirrored = self._coincide(chains, order[::-1].copy(), start, log_volume, followed)
+            mirrored = self._coincide(order[::-1].copy(), start, log_volume, followed)
             delays = _delays(len(order), len(sums.used) - 1, sums.spacing)
-            slid = slid_events(chains, order, delays, sums, mirrored)
+            slid = slid_events(held, order, delays, sums, mirrored)
             backgrounds.append(Slides(recent.second, network, delays, *slid))
         if any(mask.bit_count() == 1 for mask in set(masks)):
-            add_lone_clusters(chains, recent.cells, recent.observing, order, sums)
+            add_lone_clusters(held, order, sums)
         events = find_events(sums, 0, 1) if sums.used[0] else []
-        return [self._event(sums, cell, ranking) for _, cell, ranking in events], backgrounds
+        return [self._event(order, sums, cell, ranking) for _, cell, ranking in events], backgrounds
 
     def _follow(self, start: int, signals: Sequence[int]) -> list[Followed]:
         """Bring up to date the loud clusters that any slide can bring into view."""
         if self.series is None:
             return []
-        recent, known = self.recent, self._followed
-        place = start - self.longest - recent.first_cell
+        recent, held, known = self.recent, self.recent.held, self._followed
+        place = start - self.longest - held.first_cell
         self._followed = {}
-        for detector, at, score in loud_clusters(recent.cells, recent.transients, place):
-            key = detector, recent.first_cell + at
+        for detector, at, score in loud_clusters(held.cells, held.transients, place):
+            key = detector, held.first_cell + at
             if key[1] < start and any(abs(key[1] - cell) < AHEAD for cell in signals):
                 continue
             cluster = known.get(key)
@@ -120,29 +118,28 @@ class Slider:
         return list(self._followed.values())
 
     def _coincide(
-        self, chains: Chains, order: Array, start: int, log_volume: float, followed: list[Followed]
+        self, order: Array, start: int, log_volume: float, followed: list[Followed]
     ) -> Sums:
-        recent, places = self.recent, np.full(len(self.ifos), -1)
+        held, places = self.recent.held, np.full(len(self.ifos), -1)
         places[order] = np.arange(len(order))
         spacing = self.terms.agreement.spacing
         slides = self.longest // (spacing * (len(order) - 1)) + 1
         sums = new_sums(start, log_volume, spacing, slides, len(order))
-        most_delay = (len(order) - 2) * (slides - 1) * spacing  # of a trigger that leads a pair
-        first = recent.since((start - most_delay) // STEP)
-        add_coincidences(chains, first, order, places, self.terms, sums)
+        add_coincidences(held, order, self.terms, sums)
         for each in followed:
-            at = each.cell - recent.first_cell
-            if places[each.detector] >= 0 and recent.observing[at] != 1 << each.detector:
-                odds = each.odds - recent.transients["penalty"][each.detector, at]
-                own = places[each.detector], each.cell, each.serials - recent.oldest
+            at = each.cell - held.first_cell
+            if places[each.detector] >= 0 and held.observing[at] != 1 << each.detector:
+                odds = each.odds - held.transients["penalty"][each.detector, at]
+                own = places[each.detector], each.cell, each.places
                 add_cluster(sums, order, *own, odds, each.factors)
         return sums
 
-    def _event(self, sums: Sums, cell: int, ranking: float) -> Event:
-        recent, found = self.recent, sums.members[0, cell][sums.members[0, cell] >= 0]
-        detectors, triggers = recent.links["detector"][found], take(recent.triggers, found)
-        cells = triggers["end_time_ns"] // CELL_NS - recent.first_cell
-        transients = take(recent.transients, detectors * recent.transients.shape[1] + cells)
+    def _event(self, order: Array, sums: Sums, cell: int, ranking: float) -> Event:
+        held, members = self.recent.held, sums.members[0, cell]
+        detectors, places = order[members >= 0], members[members >= 0].tolist()
+        triggers = join(list(map(self.recent.trigger, detectors, places)))
+        cells = triggers["end_time_ns"] // CELL_NS - held.first_cell
+        transients = take(held.transients, detectors * held.transients.shape[1] + cells)
         return Event(sums.start + cell, ranking, detectors.tolist(), triggers, transients)
 
 

@@ -42,8 +42,8 @@ class Followed:
 
     Attributes
     ----------
-    serials
-        The serial numbers of its best triggers.
+    places
+        Those of its best triggers, in `Held`.
     odds
         ln of each one's odds, raised so that they add up to the cluster's.
     factors
@@ -52,27 +52,24 @@ class Followed:
 
     def __init__(self, recent: Recent, detector: int, cell: int, longest: int) -> None:
         self.detector, self.cell, self.longest = detector, cell, longest
-        self.score = recent.cells[detector, cell - recent.first_cell]["score"]
-        first, stop = recent.since((cell - 1) // STEP), recent.since((cell + 1) // STEP + 1)
-        links, cells = (
-            recent.links[first:stop],
-            recent.triggers["end_time_ns"][first:stop] // CELL_NS,
-        )
-        own = np.flatnonzero((links["detector"] == detector) & (abs(cells - cell) <= 1))
-        best = own[np.argsort(-links["odds"][own], kind="stable")[:TEMPLATES]]
-        self.triggers = take(recent.triggers, first + best)
-        odds = links["odds"][best]
-        self.odds = odds + (self.score - np.logaddexp.reduce(odds)) + 3 * links["reach"][best]
-        self.serials = recent.oldest + first + best
-        self.factors = np.ones((len(recent.cells), len(best), 2 * longest + 1), np.float32)
+        self.score = recent.held.cells[detector, cell - recent.held.first_cell]["score"]
+        places, times = _near(recent, detector, cell)
+        links = take(recent.held.links, places)
+        best = np.lexsort((links["template_id"], times, -links["odds"]))[:TEMPLATES]
+        self.places, self._times, self._links = places[best], times[best, None], take(links, best)
+        odds, reach = self._links["odds"], self._links["reach"]
+        self.odds = odds + (self.score - np.logaddexp.reduce(odds)) + 3 * reach
+        self.factors = np.ones((len(recent.held.cells), len(best), 2 * longest + 1), np.float32)
+        loudest = self._links[0]
+        usual = recent.prior.moments.sigmasq[loudest["template_id"]]
+        self._amplitude = math.exp(loudest["log_snr"] - loudest["reach"]) / math.sqrt(usual)
         self._next_second = (cell - longest) // STEP - 1
 
     def catch_up(self, ifos: Sequence[str], series: Series, threshold: float, second: int) -> None:
         """Fill in the factors from the windows up to a second's."""
         stop = min(second, (self.cell + self.longest) // STEP + 1) + 1
         for window in range(self._next_second, stop):
-            own = self.triggers["end_time_ns"][:, None]
-            offsets = -((own - window * NS - _BLOCK_START_NS) // CELL_NS) + np.arange(STEP)
+            offsets = -((self._times - window * NS - _BLOCK_START_NS) // CELL_NS) + np.arange(STEP)
             if abs(offsets).min() > self.longest:
                 continue
             for other in range(len(ifos)):
@@ -89,21 +86,33 @@ class Followed:
         window: int,
         offsets: Array,
     ) -> None:
-        pair, triggers = (ifos[self.detector], ifos[other]), self.triggers
-        times = triggers["end_time_ns"][:, None] + offsets * CELL_NS
-        found = series(ifos[other], window, triggers["template_id"], times, half_width(*pair))
+        pair, links = (ifos[self.detector], ifos[other]), self._links
+        times = self._times + offsets * CELL_NS
+        found = series(ifos[other], window, links["template_id"], times, half_width(*pair))
         if found is None or not (sigmasq := found.sigmasq[0].max()):
             return
-        expected = float(triggers["snr"][0]) * math.sqrt(sigmasq / triggers["sigmasq"][0])
+        expected = self._amplitude * math.sqrt(sigmasq)
         table = ratios(*pair, min(max(round(math.log(expected, _SNR_RATIO)), -8), 30))
-        turns = np.exp(-1j * triggers["coa_phase"])
+        turns = np.exp(-1j * links["phase"])
         places = offsets + self.longest
         average(*found, turns, table, threshold, places, self.factors[other])
 
 
+def _near(recent: Recent, detector: int, cell: int) -> tuple[Array, Array]:
+    """Return the places and the times of a detector's triggers in a cell and those beside it."""
+    places, times = [], []
+    for second in range((cell - 1) // STEP, (cell + 1) // STEP + 1):
+        first, links = recent.links(detector, second)
+        every = links["time_ns"] + np.int64(second * NS)
+        own = np.flatnonzero(abs(every // CELL_NS - cell) <= 1)
+        places.append(first + own)
+        times.append(every[own])
+    return np.concatenate(places), np.concatenate(times)
+
+
 @kernel
 def loud_clusters(cells: Array, transients: Array, first: int) -> list[tuple[int, int, float]]:
-    """List the detector, the place and the score of each to follow, from a place in `Recent` on."""
+    """List the detector, the place and the score of each to follow, from a place in `Held` on."""
     found = []
     for detector in range(len(cells)):
         for at in range(first, cells.shape[1]):

@@ -45,7 +45,7 @@ class Sums(NamedTuple):
     best: Array
     """``[slide, cell]``: the greatest term."""
     members: Array
-    """``[slide, cell, place]``: its triggers' places in `Recent`, or -1 for none."""
+    """``[slide, cell, place]``: its triggers' places in `Held`, or -1 for none."""
     group: Array
     """``[place]``: the same for the term in hand."""
 
@@ -79,7 +79,7 @@ def add_cluster(
 ) -> None:
     """Add a cluster of the detector in a place, in each slide that brings its cell into view.
 
-    ``triggers`` are places in `Recent`. `Followed` describes ``odds`` and ``factors``.
+    ``triggers`` are places in `Held`. `Followed` describes ``odds`` and ``factors``.
     """
     middle = factors.shape[2] // 2
     for other in range(len(order)):

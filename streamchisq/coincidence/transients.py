@@ -11,7 +11,7 @@ CELL = np.dtype(
     [
         ("total", "<f8"),  # ln of the sum of its triggers' odds
         ("best", "<f8"),  # ln of the greatest of them
-        ("serial", "<i8"),  # that trigger's
+        ("place", "<i8"),  # that trigger's, in `Held`
         ("score", "<f4"),  # as total, with the cell on each side
         ("region", "u1"),
         ("flagged", "u1"),
@@ -40,7 +40,7 @@ def describe(cells: Array, first: int, transients: Array) -> None:
         for near in range(peak + 1, min(c + AHEAD, len(cells))):
             if cells[near].best > cells[peak].best:
                 peak = near
-        cells[c].is_peak = peak == c and cells[c].serial >= 0
+        cells[c].is_peak = peak == c and cells[c].place >= 0
         own = transients[c]
         own.score, own.region, own.flagged = (
             max(cells[peak].score, cells[c].score),

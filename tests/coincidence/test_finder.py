@@ -7,12 +7,11 @@ import itertools
 import numpy as np
 import pytest
 
-from streamchisq.coincidence import slides
 from streamchisq.coincidence.grid import MEMORY
 from streamchisq.coincidence.ranking.agreement import agreement, whole_timing
-from streamchisq.coincidence.recent import Recent
 from streamchisq.model.clock import NS
 from tests.coincidence.made_up import (
+    GPS,
     feed,
     find,
     gaussian_series,
@@ -147,17 +146,17 @@ def test_the_order_of_the_detectors_turns_changes_nothing():
         assert plain(feed(new_finder(["V1", "H1", "L1"], series=SERIES), order)) == plain(expected)
 
 
-def test_passing_over_delayed_triggers_loses_no_pair(monkeypatch):
-    def all_rung(recent, *arguments):
-        add(recent, *arguments)
-        recent.rung[:] = 255
-
-    (expected, state), add, add_all = unbroken(), Recent.add, slides.add_coincidences
-    monkeypatch.setattr(Recent, "add", all_rung)
-    monkeypatch.setattr(slides, "add_coincidences", lambda c, _, *more: add_all(c, 0, *more))
+@pytest.mark.parametrize("steps", [2, 60])
+def test_a_fork_takes_the_same_steps_and_leaves_its_finder_be(steps):
+    every, (expected, final) = in_turn(three_detectors()), unbroken()
     finder = new_finder(["H1", "L1", "V1"], series=SERIES)
-    assert plain(feed(finder, in_turn(three_detectors()))) == plain(expected)
-    for name, background in state.backgrounds.items():
+    early = [r for r in every if r.span.end_ns <= ns(129)]
+    found, later = feed(finder, early, end=False), every[len(early) :]
+    forked = feed(finder.fork(SERIES), later[: 3 * steps], end=False)
+    assert near(forked, 130.3, within=0.1)
+    assert plain(forked) == plain(expected[len(found) :][: len(forked)])
+    assert plain(found + feed(finder, later)) == plain(expected)
+    for name, background in final.backgrounds.items():
         assert (finder.state.backgrounds[name].counts == background.counts).all()
 
 
@@ -194,9 +193,9 @@ def test_a_flood_is_cut_to_its_loudest_and_old_triggers_leave():
     every = in_turn(reports(ifo, each, (0, MEMORY + 1)) for ifo, each in rows.items())
     (candidate,) = feed(finder, every[:4], end=False)
     assert (candidate.template_id, candidate.end_time_ns) == (0, ns(0.5))
-    assert len(finder._recent.triggers) == 2 * finder.inbox.most
+    assert len(finder._recent.links(0, GPS)[1]) == finder.inbox.most
     feed(finder, every[4:], end=False)
-    assert len(finder._recent.triggers) == 0
+    assert (finder._recent.held.rows == -1).all()
 
 
 def test_a_gap_of_years_is_passed_over():

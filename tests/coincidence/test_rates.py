@@ -40,7 +40,7 @@ def test_a_slide_holds_the_foreground_of_shifted_detectors(ifos):
             each["end_time_ns"] += delay * CELL_NS
         streams = (reports(ifo, [each], (0, 30)) for ifo, each in zip(ifos, shifted, strict=True))
         feed(finder, in_turn(streams), end=False)
-        finder._recent.transients["penalty"] = 0
+        finder._recent.held.transients["penalty"] = 0
         return finder._slider.step(lambda _: 0.0)
 
     slides, sizes = last_step([0] * len(ifos))[1][-1], []
