@@ -107,6 +107,7 @@ class Daemon:
 
     def _loop(self, pipeline: Pipeline, detectors: list[Detector]) -> None:
         status_log, tidied = StatusLog(self.status, time.monotonic()), 0.0
+        alerter = pipeline.candidates.alerter
         journals = [each.checkpoint.journal for each in detectors]
         housekeeping = Housekeeping(pipeline, journals, self.status, self.operation.retain_ns)
         while not self.stopping and not all(each.done for each in detectors):
@@ -126,10 +127,8 @@ class Daemon:
             self.status.busy += time.monotonic() - start
             status_log.update(time.monotonic())
             if not worked:
-                alerter = pipeline.candidates.alerter
                 alerter.poll()
-                self._wake.wait(min(self._nap(active), alerter.nap))
-            self._wake.clear()
+            self._wake.wait(0 if worked else min(self._nap(active), alerter.nap))
         pipeline.commit()
         housekeeping.do()
         status_log.write(time.monotonic())

@@ -1,25 +1,39 @@
 """What the daemon sleeps on."""
 
+import os
+import select
+import time
+import weakref
+from collections.abc import Callable
 from contextlib import suppress
-from queue import Empty, SimpleQueue
 
 
 class Wake:
-    """Like `threading.Event`, but it takes no lock, and so a signal handler may set it."""
+    """A `Waker`. It takes no lock, and so a signal handler may set it."""
 
     def __init__(self) -> None:
-        self._calls: SimpleQueue[None] = SimpleQueue()
+        calls, self._call = os.pipe()
+        os.set_blocking(self._call, False)
+        for end in calls, self._call:
+            weakref.finalize(self, os.close, end).atexit = False  # a feed's thread may outlive it
+        self._poll = select.poll()
+        self._readers: dict[int, Callable[[], object]] = {}
+        self.listen(calls, lambda: os.read(calls, 1 << 16))
 
     def set(self) -> None:
         """End the present wait, or the next."""
-        self._calls.put(None)
+        with suppress(BlockingIOError):
+            os.write(self._call, b"\0")
 
-    def clear(self) -> None:
-        """Forget that it was set."""
-        while not self._calls.empty():
-            self._calls.get()
+    def listen(self, descriptor: int, read: Callable[[], object]) -> None:
+        """See `Waker.listen`."""
+        self._readers[descriptor] = read
+        self._poll.register(descriptor, select.POLLIN)
 
     def wait(self, seconds: float) -> None:
-        """Sleep until it is set, but no longer than this."""
-        with suppress(Empty):
-            self._calls.get(timeout=max(seconds, 0))
+        """Sleep until it is set, but no longer than this. Then it is no longer set."""
+        end, woken = time.monotonic() + seconds, False
+        while not woken and seconds >= 0:
+            for descriptor, _ in self._poll.poll(1000 * seconds):
+                woken |= bool(self._readers[descriptor]())
+            seconds = end - time.monotonic()

@@ -27,6 +27,7 @@ UNUSUAL = (struct.error, zlib.error, OverflowError, ValueError, LookupError)
 _TYPES = {1, 2, 3, 4, 5, 9, 10, 11}  # those that LALFrame has series of
 _QUICK = {0, 1, 3, 256, 257, 259}  # plain or deflated. Many zero-suppressed values are slow here.
 _KNOWN, _FEW = _QUICK | {5, 8, 10, 261, 264, 266}, 256
+_DEFINITIONS: dict[tuple[str, bytes], tuple[int, str, bytes]] = {}
 
 
 class _Place(NamedTuple):
@@ -82,12 +83,12 @@ class ShortFile:
             start, end = end, end + length
             if length < OPENING or end > size:
                 raise ValueError(length)
-            if number == ELEMENT:
-                continue
             position = len(self.frames) - 1
             if number == DEFINITION:
-                name, at = self._string(start + OPENING)
-                names[self._take("H", at)[0]] = name
+                defined, name, end = self._definition(start, end)
+                names[defined] = name
+            elif number == ELEMENT:
+                continue
             elif (kind := names[number]) == "FrVect":
                 self._vectors[position, instance] = _Place(start, end)
             elif kind in CHANNEL_KINDS:
@@ -102,6 +103,24 @@ class ShortFile:
                 self.frames.append(frame_span(second * NS + ns, dt))
         if kind != "FrEndOfFile" or not self.frames:
             raise ValueError(kind)
+
+    def _definition(self, start: int, end: int) -> tuple[int, str, int]:
+        """Return a class's number and name, and the end of the elements that follow.
+
+        These are nine tenths of a live frame's structures, and the same in every frame.
+        """
+        data, own = self._data, (self._order, self._data[start:end])
+        if (known := _DEFINITIONS.get(own)) and data.startswith(known[2], start):
+            return known[0], known[1], start + len(known[2])
+        name, at = self._string(start + OPENING)
+        number, _ = self._take("H", at)
+        while (element := self._take("QxB", end))[1] == ELEMENT:
+            if not OPENING <= element[0] <= len(data) - end:
+                raise ValueError(element)
+            end += element[0]
+        if len(_DEFINITIONS) < 256 and end - start < 1 << 14:
+            _DEFINITIONS[own] = number, name, data[start:end]
+        return number, name, end
 
     def _record(self, channel: str, position: int) -> tuple[float, int, bool]:
         """Return a channel's time offset, its vector's number, and whether it may have flags."""

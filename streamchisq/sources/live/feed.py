@@ -1,5 +1,6 @@
 """What every live source gives the daemon."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from streamchisq.model.clock import Span
@@ -14,6 +15,12 @@ class Waker(Protocol):
 
     def set(self) -> None:
         """Wake the reader. Any thread may call this."""
+
+    def listen(self, descriptor: int, read: Callable[[], object]) -> None:
+        """Have the reader call ``read`` when a descriptor has input, and wake if that gives true.
+
+        The descriptor must stay open for as long as the reader goes on.
+        """
 
 
 class Feed(Protocol):

@@ -1,71 +1,65 @@
 """Word from the system that a file has come into a folder.
 
-On Linux this reads inotify itself. Watchdog, which serves elsewhere, hands each event through
-three threads, and a live search would spend more on that than on reading the frame.
+On Linux the search reads inotify itself, when it waits. Watchdog, which serves elsewhere, hands
+each event through three threads, which costs more than reading the frame.
 """
 
 import ctypes
 import os
-import select
 import struct
 import sys
 from collections.abc import Callable
-from threading import Thread
+from functools import partial
 
-Notice = Callable[[str, str], None]
-"""Is told, on another thread, a folder and what is new in it; or nothing, if events were lost."""
+from streamchisq.sources.live.feed import Waker
+
+Notice = Callable[[str, str], bool]
+"""Takes a folder and a new name in it, or nothing if events were lost, perhaps on another thread.
+Tells whether to wake the search."""
 
 _CLOSED, _MOVED_IN, _CREATED = 0x8, 0x80, 0x100
 _EVENT = struct.Struct("i8xI")  # the watch's number, and the length of the name that follows
 
 
 class _Inotify:
-    def __init__(self, notice: Notice) -> None:
-        self._libc, self._notice = ctypes.CDLL(None, use_errno=True), notice
+    def __init__(self, notice: Notice, wake: Waker) -> None:
+        self._libc, self._notice, self._wake = ctypes.CDLL(None, use_errno=True), notice, wake
         self._descriptor: int | None = None
         self._folders: dict[int, str] = {}
 
     def watch(self, folder: str) -> None:
         if self._descriptor is None:
             self._descriptor = _checked(self._libc.inotify_init1(os.O_CLOEXEC))
-            ended, self._end = os.pipe()
-            self._thread = Thread(target=self._run, args=(self._descriptor, ended), daemon=True)
-            self._thread.start()
+            self._wake.listen(self._descriptor, partial(self._read, self._descriptor))
         kinds = _CLOSED | _MOVED_IN | _CREATED
         number = self._libc.inotify_add_watch(self._descriptor, os.fsencode(folder), kinds)
         self._folders[_checked(number)] = folder
 
     def close(self) -> None:
         if self._descriptor is not None:
-            os.write(self._end, b"\0")
-            self._thread.join()
-            os.close(self._end)
             os.close(self._descriptor)
             self._descriptor = None
 
-    def _run(self, descriptor: int, ended: int) -> None:
-        waiting = select.poll()
-        for each in descriptor, ended:
-            waiting.register(each, select.POLLIN)
-        while ended not in dict(waiting.poll()):
-            data, at = os.read(descriptor, 1 << 14), 0
-            while at < len(data):
-                number, length = _EVENT.unpack_from(data, at)
-                at += _EVENT.size + length
-                name = os.fsdecode(data[at - length : at].rstrip(b"\0"))
-                self._notice(self._folders.get(number, ""), name)
-        os.close(ended)
+    def _read(self, descriptor: int) -> bool:
+        data, at, matters = os.read(descriptor, 1 << 14), 0, False
+        while at < len(data):
+            number, length = _EVENT.unpack_from(data, at)
+            at += _EVENT.size + length
+            name = os.fsdecode(data[at - length : at].rstrip(b"\0"))
+            matters |= self._notice(self._folders.get(number, ""), name)
+        return matters
 
 
 class _Watchdog:
-    def __init__(self, notice: Notice) -> None:
+    def __init__(self, notice: Notice, wake: Waker) -> None:
         from watchdog import events
         from watchdog.observers import Observer
 
         class Handler(events.FileSystemEventHandler):
             def on_any_event(self, event: events.FileSystemEvent) -> None:
-                if event.event_type in ("created", "moved", "closed"):
-                    notice(*os.path.split(os.fsdecode(event.dest_path or event.src_path)))
+                place = os.path.split(os.fsdecode(event.dest_path or event.src_path))
+                if event.event_type in ("created", "moved", "closed") and notice(*place):
+                    wake.set()
 
         self._handler, self._observer = Handler(), Observer()
         self._observer.start()
@@ -81,9 +75,9 @@ class _Watchdog:
         self._observer.join()
 
 
-def file_events(notice: Notice) -> _Inotify | _Watchdog:
+def file_events(notice: Notice, wake: Waker) -> _Inotify | _Watchdog:
     """Return a listener, to ``watch`` folders and then to ``close``. Watching may be refused."""
-    return _Inotify(notice) if sys.platform == "linux" else _Watchdog(notice)
+    return (_Inotify if sys.platform == "linux" else _Watchdog)(notice, wake)
 
 
 def _checked(result: int) -> int:

@@ -66,13 +66,7 @@ class Listing:
 
     def open(self, wake: Waker) -> None:
         """Start to listen for file events."""
-
-        def notice(folder: str, name: str) -> None:
-            if not name or name == self.ifo or self._is_frame(name):
-                self._notices.append((folder, name))
-                wake.set()
-
-        self._events = file_events(notice)
+        self._events = file_events(self._notice, wake)
 
     def close(self) -> None:
         """Stop listening."""
@@ -136,6 +130,11 @@ class Listing:
         """Return the files that end after a time, in order."""
         first = bisect_left(self.entries, ((time_ns - self._longest_ns,),))
         return [entry for entry in self.entries[first:] if entry.span.end_ns > time_ns]
+
+    def _notice(self, folder: str, name: str) -> bool:
+        if matters := not name or name == self.ifo or self._is_frame(name):
+            self._notices.append((folder, name))
+        return matters
 
     def _insert(self, entry: Entry) -> None:
         insort(self.entries, entry)
