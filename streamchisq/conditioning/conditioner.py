@@ -132,7 +132,7 @@ class Conditioner:
 
     def _enqueue(self, second: Second) -> None:
         self.next_index = second.index + 1
-        if second.present.any():
+        if second.has_data:
             self.idle_from = self.next_index + LONGEST_GAP
         elif second.index >= self.idle_from:  # as if the whole gap had come at once
             self.tracker.periodograms.clear()
@@ -145,7 +145,7 @@ class Conditioner:
             second = self.queue[0]
             if self.epoch and self._outdates(self.epoch, second):
                 self._end_epoch(second)
-            if not self.epoch and second.present.any():
+            if not self.epoch and second.has_data:
                 if self._warming_up():
                     return
                 self._begin_epoch(second)
@@ -162,7 +162,7 @@ class Conditioner:
     def _outdates(self, epoch: Epoch, second: Second) -> bool:
         if second.index > epoch.last_data + LONGEST_GAP:
             return True
-        if second.f_high != epoch.f_high and second.present.any():
+        if second.f_high != epoch.f_high and second.has_data:
             return True
         return self.fixed is None and (
             epoch.loud_seconds >= LONGEST_GATE or has_collapsed(second, epoch.predictor.weights)
@@ -214,7 +214,7 @@ class Conditioner:
         return Window(report, self.history if active else None, self.ledger.flags.bad_quality)
 
     def _follow_psd(self, epoch: Epoch, second: Second) -> None:
-        if self.fixed is None and second.index >= epoch.next_psd and second.present.any():
+        if self.fixed is None and second.index >= epoch.next_psd and second.has_data:
             epoch.next_psd = second.index + PSD_INTERVAL
             if predictor := self._new_predictor(epoch.f_high):
                 epoch.drift.rescale(epoch.predictor.weights, predictor.weights)
@@ -222,22 +222,24 @@ class Conditioner:
 
     def whiten(self, whitener: Whitener, epoch: Epoch, second: Second) -> list[tuple[int, int]]:
         """Give a second to an epoch's whitener, or to a copy of it. Returns the gates."""
-        near = (self.cuts[:, 0] < second.start + RATE) & (self.cuts[:, 1] > second.start)
+        cuts = self.cuts
+        if len(cuts):
+            cuts = cuts[(cuts[:, 0] < second.start + RATE) & (cuts[:, 1] > second.start)]
         gain = self.history.gain / epoch.drift.variance
-        return whitener.push(second, epoch.predictor, gain, self.cuts[near].tolist())
+        return whitener.push(second, epoch.predictor, gain, cuts.tolist())
 
     def _condition(self, epoch: Epoch, second: Second) -> None:
         whitener, weights, variance = epoch.whitener, epoch.predictor.weights, epoch.drift.variance
         for gate in self.whiten(whitener, epoch, second):
             self.ledger.gate(*gate)
-        white = whitener.white.read(second.start - RATE, second.start + RATE)
-        missing = np.isnan(white)
+        missing = whitener.missing(second)
         self.units.add(second, weights)
-        if not missing.any() and not (self.fixed and self.units.noise_free):
-            (epoch.drift if self.fixed is None else self.misfit).add(white, weights)
-        holes = whitener.holes(second) if missing.any() else []
+        if not missing and not (self.fixed and self.units.noise_free):
+            meter = epoch.drift if self.fixed is None else self.misfit
+            meter.add(whitener.white, second.start - RATE, weights)
+        holes = whitener.holes(second) if missing else []
         self.history.advance(second.index - 1, whitener.overwhitened, weights / variance, holes)
-        if second.present.any():
-            loud = whitener.keeper.gated_until > second.start and missing.mean() > 0.5
+        if second.has_data:
+            loud = whitener.keeper.gated_until > second.start and missing > 0.5
             epoch.last_data = second.index
             epoch.loud_seconds = epoch.loud_seconds + 1 if loud else 0

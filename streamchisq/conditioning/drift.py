@@ -5,10 +5,14 @@ from collections import deque
 
 import numpy as np
 
-from streamchisq.conditioning.periodograms import periodogram
+from streamchisq.conditioning.periodograms import find_power, periodogram
+from streamchisq.conditioning.ranks import select
 from streamchisq.conditioning.resample import Second
+from streamchisq.conditioning.ring import Ring, read_ring
 from streamchisq.model.arrays import Floats
 from streamchisq.model.grid import BINS, FREQUENCIES, RATE
+from streamchisq.runtime.fftw import Plan, forward
+from streamchisq.runtime.kernels import kernel
 
 HISTORY = 12  # seconds
 COLLAPSE = 1 / 16  # below this share of the PSD, the PSD no longer describes the strain
@@ -25,13 +29,10 @@ class DriftMeter:
     def __init__(self) -> None:
         self.recent = deque([1.0] * HISTORY, maxlen=HISTORY)
 
-    def add(self, white: Floats, weights: Floats) -> None:
+    def add(self, white: Ring, start: int, weights: Floats) -> None:
         """Measure two unbroken seconds of white strain, leaving out the bins a chirp fills."""
-        power, typical = _power(white), weights * _CHIRP_POWER
-        strong = power[typical > 0.02 * typical.max()]
-        level = np.partition(strong, len(strong) // 2)[len(strong) // 2] / np.log(2)
-        typical = np.where(power <= _CLIP * level, typical, 0)
-        self.recent.append(float(power @ typical / typical.sum() / _CLIPPED_MEAN))
+        plan = forward(2 * RATE)
+        self.recent.append(_variance(plan, white.values, start, _WINDOW, weights, _CHIRP_POWER))
 
     def rescale(self, old: Floats, new: Floats) -> None:
         """Carry the measurements over from one PSD's weights to the next's."""
@@ -50,19 +51,43 @@ class DriftMeter:
         return max(sum(quiet) / len(quiet), COLLAPSE)
 
 
+@kernel
+def _variance(
+    plan: Plan, ring: Floats, start: int, window: Floats, weights: Floats, chirp: Floats
+) -> float:
+    white, power, strong = np.empty(2 * RATE), np.empty(RATE + 1), np.empty(BINS)
+    read_ring(ring, start, white)
+    find_power(plan, white, window, np.empty(2 * RATE), np.empty(2 * len(power)), power)
+    most, count = 0.0, np.uint64(0)
+    for k in range(BINS):
+        most = max(most, weights[k] * chirp[k])
+    for k in range(BINS):
+        strong[count] = power[k]
+        count += np.uint64(weights[k] * chirp[k] > 0.02 * most)
+    limit = _CLIP * select(strong[:count], np.int64(count) // 2) / np.log(2)
+    total = weight = 0.0
+    for k in range(BINS):
+        typical = weights[k] * chirp[k] if power[k] <= limit else 0.0
+        total, weight = total + typical * power[k], weight + typical
+    return total / weight * (RATE / 2 / _CLIPPED_MEAN)
+
+
 def filter_variance(white: Floats, weights: Floats) -> float:
     """Measure the same as `DriftMeter.add`, but with nothing left out."""
-    return float(np.average(_power(white), weights=weights * _CHIRP_POWER))
-
-
-def _power(white: Floats) -> Floats:
-    return periodogram(white, _WINDOW)[:BINS] * (RATE / 2)
+    power = periodogram(white, _WINDOW)[:BINS] * (RATE / 2)
+    return float(np.average(power, weights=weights * _CHIRP_POWER))
 
 
 def has_collapsed(second: Second, weights: Floats) -> bool:
     """Tell whether a second is far quieter than the PSD whose inverse is ``weights``."""
-    if np.isnan(second.samples).any():
-        return False
-    ratios = periodogram(second.samples, _SHORT_WINDOW)[: BINS // 2] * weights[::2]
-    used = np.count_nonzero(weights[::2] > 0)
-    return bool(used - np.count_nonzero(ratios >= COLLAPSE * np.log(2)) > used // 2)
+    return second.unbroken and _is_quiet(forward(RATE), second.samples, _SHORT_WINDOW, weights)
+
+
+@kernel
+def _is_quiet(plan: Plan, samples: Floats, window: Floats, weights: Floats) -> bool:
+    power, used, loud = np.empty(RATE // 2 + 1), 0, 0
+    find_power(plan, samples, window, np.empty(RATE), np.empty(2 * len(power)), power)
+    for k in range(BINS // 2):
+        used += weights[2 * k] > 0
+        loud += power[k] * weights[2 * k] >= COLLAPSE * np.log(2)
+    return used - loud > used // 2

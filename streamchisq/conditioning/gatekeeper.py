@@ -30,15 +30,22 @@ class Gatekeeper:
 
     def __init__(self, threshold: float, f_low: float) -> None:
         self.threshold, self.f_low = threshold or np.inf, f_low
+        self._lowered = max(self.threshold * AFTERSHOCK_LIMIT, min(self.threshold, NOISE_PEAK))
         self.rms: deque[float] = deque(maxlen=15)
         self.gated_until = _LONG_AGO  # the end of the newest gate, which may lie in the next second
         self.glitch_at = self.watched_until = self.spared_until = _LONG_AGO
         self.spared_limit = 0.0
 
+    def quiet_level(self, first: int) -> float | None:
+        """Return a size up to which no sample from ``first`` on needs a gate, if there is one."""
+        wary_until = max(self.gated_until + AFTERSHOCKS, self.watched_until, self.spared_until)
+        if not self.rms or first < wary_until:
+            return None
+        return _bounded(statistics.median(self.rms)) * self.threshold
+
     def first_loud(self, first: int, white: Floats, past: Ring) -> int | None:
         """Return the first of these samples that needs a gate. ``past`` holds those before them."""
-        typical = statistics.median(self.rms) if self.rms else np.median(np.abs(white)) / 0.6745
-        rms = min(max(float(typical), 1), LOUDEST_NOISE)
+        rms = _bounded(statistics.median(self.rms) if self.rms else np.median(abs(white)) / 0.6745)
         size = np.abs(white) / rms
 
         def unit(start: int, stop: int) -> Floats:
@@ -75,11 +82,14 @@ class Gatekeeper:
         self.watched_until = max(self.watched_until, until)
 
     def _first_over(self, first: int, size: Floats, start: int) -> int | None:
-        lowered = max(self.threshold * AFTERSHOCK_LIMIT, min(self.threshold, NOISE_PEAK))
-        if size.max() <= lowered:
+        if size.max() <= self._lowered:
             return None
         limits = np.full(len(size), self.threshold)
-        limits[: max(self.gated_until + AFTERSHOCKS - first, 0)] = lowered
+        limits[: max(self.gated_until + AFTERSHOCKS - first, 0)] = self._lowered
         limits[: max(self.spared_until - first, 0)] = self.spared_limit
         over = np.flatnonzero(size[start:] > limits[start:])
         return start + int(over[0]) if len(over) else None
+
+
+def _bounded(rms: float) -> float:
+    return min(max(float(rms), 1), LOUDEST_NOISE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamchisq.conditioning.prediction import ORDER
 from streamchisq.conditioning.resample import LAG
-from streamchisq.conditioning.ring import Ring
+from streamchisq.conditioning.ring import Ring, read_ring
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.grid import BINS, FRAME_START, RATE
 from streamchisq.runtime.fftw import Plan, forward, transform
@@ -19,6 +19,7 @@ RECALL = 180
 """A window can be filtered again for this many seconds: the longest time slide, and the time for
 which coincidence may wait for another detector to warm up."""
 _SETTLE = SETTLE_BEFORE + SETTLE_AFTER
+_NO_HOLES = np.empty((0, 2))
 UNFINISHED = 2 * (ORDER // RATE) + 2
 """Each second writes this many of the newest frames."""
 
@@ -73,9 +74,8 @@ class History:
 
     def write_frames(self, numbers: range, overwhitened: Ring, end: int) -> None:
         """Transform some frames, with zeros from the sample ``end`` on."""
-        first = numbers.start * RATE // 2 + round(FRAME_START * RATE)
-        samples = overwhitened.read(first, end)
-        _transform_frames(forward(2 * RATE), samples, numbers.start, numbers.stop, self.frames)
+        plan, ring = forward(2 * RATE), overwhitened.values
+        _transform_frames(plan, ring, end, numbers.start, numbers.stop, self.frames)
 
     def add_holes(self, missing: list[tuple[int, int]]) -> None:
         """Note the newest samples that are missing, and forget the oldest."""
@@ -88,22 +88,23 @@ class History:
 
     def holes(self, second: int) -> Floats:
         """Return the start and end of each gap or gate in order, in seconds after ``second``."""
+        if not self.missing:
+            return _NO_HOLES
         samples = np.array(self.missing, dtype=np.int64).reshape(-1, 2) - second * RATE
         return samples / RATE + [-SETTLE_BEFORE, SETTLE_AFTER]
 
 
 @kernel
-def _transform_frames(plan: Plan, samples: Floats, first: int, stop: int, frames: Array) -> None:
-    """``samples`` start with the first frame, and are followed by zeros."""
-    series, spectrum = np.empty(2 * RATE), np.empty((RATE + 1, 2))
+def _transform_frames(
+    plan: Plan, ring: Floats, end: int, first: int, stop: int, frames: Array
+) -> None:
+    series, spectrum = np.empty(2 * RATE), np.empty(2 * RATE + 2)
     for number in range(first, stop):
-        own, frame = (
-            samples[(number - first) * RATE // 2 :][: 2 * RATE],
-            frames[number % len(frames)],
-        )
-        for n in range(len(own)):
-            series[n] = own[n]
-        series[len(own) :] = 0
+        start = number * RATE // 2 + round(FRAME_START * RATE)
+        known = min(max(end - start, 0), 2 * RATE)
+        read_ring(ring, start, series[:known])
+        series[known:] = 0
         transform(plan, series, spectrum)
+        real, imaginary = frames[number % len(frames), 0], frames[number % len(frames), 1]
         for k in range(BINS):
-            frame[0, k], frame[1, k] = spectrum[k, 0], spectrum[k, 1]
+            real[k], imaginary[k] = spectrum[2 * k], spectrum[2 * k + 1]

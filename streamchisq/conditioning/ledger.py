@@ -30,34 +30,43 @@ class Ledger:
         self.spectrum: Spectrum | None = None  # one that the next report announces
         self.skipping: Skipped | None = None
         self.flags = SourceFlags()
+        self._plain = range(0)  # the newest samples, as far as all were searched with no gate
 
     def enter(self, second: Second, searched: bool) -> None:
         """Note the samples that a second has."""
-        state = _SEARCHED if searched else _NO_PSD
-        self.states.write(second.start, np.where(second.present, state, _NO_DATA))
+        start, state = second.start, _SEARCHED if searched else _NO_PSD
+        if searched and second.unbroken:
+            self.states.fill(start, start + RATE, state)
+            self._plain = range(
+                self._plain.start if self._plain.stop == start else start, start + RATE
+            )
+        else:
+            self.states.write(start, np.where(second.present, state, _NO_DATA))
+            self._plain = range(0)
 
     def gate(self, start: int, stop: int) -> None:
         """Note a gate over samples already entered."""
         if start < stop:
+            self._plain = range(0)
             states = self.states.read(start, stop)
             self.states.write(start, np.where(states == _SEARCHED, _GATED, states))
 
     def any_searched(self, start: int, stop: int) -> bool:
         """Tell whether any of these samples is to be searched."""
-        return bool((self.states.read(start, stop) >= _SEARCHED).any())
+        return start in self._plain or bool((self.states.read(start, stop) >= _SEARCHED).any())
 
     def report(self, stop: int) -> Report:
         """Report up to a sample. Only its last second can have held data."""
         start, stop = self.reported, max(stop, self.reported)
         first = max(start, stop - RATE)
-        states = self.states.read(first, stop)
         self.reported = stop
         self.flags.forget(sample_to_ns(start, RATE))
         skipped = [(start, first, _NO_DATA)] if start < first else []
-        if start == first < stop and (states == _SEARCHED).all():  # as nearly always
+        if start == first < stop and start in self._plain and stop - 1 in self._plain:
             span = _span(start, stop)
             report = Report(self.ifo, span, searched=(span,), spectrum=self.spectrum)
         else:
+            states = self.states.read(first, stop)
             skipped += [(*run, each) for each in _REASONS for run in runs(states == each, first)]
             report = Report(
                 self.ifo,

@@ -4,7 +4,9 @@ import logging
 import statistics
 
 from streamchisq.conditioning.drift import filter_variance
+from streamchisq.conditioning.ring import Ring
 from streamchisq.model.arrays import Floats
+from streamchisq.model.grid import RATE
 
 log = logging.getLogger(__name__)
 
@@ -19,11 +21,11 @@ class MisfitCheck:
         self.ifo = ifo
         self.variances: list[float] = []
 
-    def add(self, white: Floats, weights: Floats) -> None:
+    def add(self, white: Ring, start: int, weights: Floats) -> None:
         """Take two seconds of white strain, and the inverse of the PSD that whitened it."""
         if len(self.variances) == _SECONDS:
             return
-        self.variances.append(filter_variance(white, weights))
+        self.variances.append(filter_variance(white.read(start, start + 2 * RATE), weights))
         variance = statistics.median(self.variances)
         if len(self.variances) == _SECONDS and not 1 / _MOST < variance < _MOST:
             log.warning(

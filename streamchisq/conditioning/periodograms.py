@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from streamchisq.model.arrays import Floats, runs
+from streamchisq.model.arrays import Floats
 from streamchisq.model.grid import RATE
 from streamchisq.runtime.fftw import Plan, forward, transform
-from streamchisq.runtime.kernels import kernel
+from streamchisq.runtime.kernels import called, kernel, step
 
 SEGMENT = 4 * RATE
 FREQUENCIES = np.linspace(0, RATE / 2, SEGMENT // 2 + 1)
@@ -29,7 +29,15 @@ def periodogram(samples: Floats, window: Floats) -> Floats:
 
 @kernel
 def _periodogram(plan: Plan, samples: Floats, window: Floats, power: Floats) -> None:
-    windowed, spectrum, norm = np.empty(len(window)), np.empty(2 * len(power)), 0.0
+    find_power(plan, samples, window, np.empty(len(window)), np.empty(2 * len(power)), power)
+
+
+@called
+def find_power(
+    plan: Plan, samples: Floats, window: Floats, windowed: Floats, spectrum: Floats, power: Floats
+) -> None:
+    """Do as `periodogram` does, in a kernel, with two new arrays to work in."""
+    norm = 0.0
     for n in range(len(window)):
         windowed[n] = samples[n] * window[n]
         norm += window[n] * window[n]
@@ -44,16 +52,39 @@ def leak_free_periodogram(segment: Floats, f_low: float) -> Floats:
 
     The Kaiser window blurs lines and wastes half of the samples, so it is kept for that case.
     """
-    power = periodogram(segment, _HANN)
-    sources = power[: _SOURCES * _SOURCE_BINS].reshape(_SOURCES, -1).sum(axis=1)
-    tiles = power[:-1].reshape(-1, _TILE).mean(axis=1)
-    stop = first = int(f_low / FREQUENCIES[_TILE])
-    for start, end in runs((_side_lobes() @ sources > _TOLERATED * tiles)[first:], first):
-        if start - stop < _LINE_TILES:  # what is further up is only a filter's stop band
-            stop = end
+    power, first = np.empty(len(FREQUENCIES)), int(f_low * SEGMENT / RATE / _TILE)
+    stop = _hann_periodogram(forward(SEGMENT), segment, _HANN, _side_lobes(), first, power)
     if stop > first:
         power[: stop * _TILE] = periodogram(segment, kaiser(SEGMENT))[: stop * _TILE]
     return power
+
+
+@kernel
+def _hann_periodogram(
+    plan: Plan, segment: Floats, window: Floats, side_lobes: Floats, first: int, power: Floats
+) -> int:
+    """Also return the tile at which leakage ends, which is ``first`` if there is none above it."""
+    find_power(plan, segment, window, np.empty(SEGMENT), np.empty(2 * len(power)), power)
+    sources, stop = np.empty(_SOURCES), first
+    for source in range(_SOURCES):
+        sources[source] = _sum(power[source * _SOURCE_BINS :], _SOURCE_BINS)
+    for tile in range(first, len(side_lobes)):
+        if tile - stop >= _LINE_TILES:  # what is further up is only a filter's stop band
+            break
+        leakage = 0.0
+        for source in range(_SOURCES):
+            leakage += side_lobes[tile, source] * sources[source]
+        if leakage > _TOLERATED * _sum(power[tile * _TILE :], _TILE) / _TILE:
+            stop = tile + 1
+    return stop
+
+
+@step
+def _sum(values: Floats, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += values[k]
+    return total
 
 
 @functools.cache

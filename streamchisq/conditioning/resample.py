@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from streamchisq.model.clock import format_gps, sample_to_ns
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import F_HIGH, RATE
 from streamchisq.model.strain import StrainBlock
-from streamchisq.runtime.kernels import kernel
+from streamchisq.runtime.kernels import called, kernel
 
 LAG = RATE // 32
 """Output stops this many samples short of the input, to leave room for the filter."""
@@ -20,19 +20,27 @@ TRANSITION = 128.0  # Hz from the pass band to the stop band
 ATTENUATION = 100.0  # dB
 ZERO_RUN = 8  # this many exact zeros in a row are a gap
 LARGEST = 1e100  # larger samples are no measurement, and their squares would overflow
+_ALL_PRESENT = np.ones(RATE, bool)
+_TAPS_A_PASS = 8
 
 
-@dataclass(frozen=True)
-class Second:
+class Second(NamedTuple):
     """The ``RATE`` samples that end ``LAG`` samples before GPS second ``index`` ends."""
 
-    index: int
+    index: int  # type: ignore[assignment]
     samples: Floats
     """NaN wherever the filter touched a gap."""
     present: Array
     """Whether there was input at each sample's own time."""
     f_high: float
     """The highest frequency that can be searched."""
+    unbroken: bool = False
+    """Whether no sample is NaN."""
+
+    @property
+    def has_data(self) -> bool:
+        """Whether any sample is present."""
+        return self.unbroken or bool(self.present.any())
 
     @property
     def start(self) -> int:
@@ -73,7 +81,7 @@ class Resampler:
             self.filled = block.start % block.rate
         samples = block.samples
         while len(samples):
-            part, samples = np.split(samples, [self.rate - self.filled])
+            part, samples = samples[: self.rate - self.filled], samples[self.rate - self.filled :]
             self.samples[self.rate + self.filled :][: len(part)] = part
             self.filled += len(part)
             if self.filled == self.rate:
@@ -103,17 +111,23 @@ class Resampler:
     def peek(self) -> Second:
         """Return the second that is being filled, with a gap for what has yet to come."""
         rate = self.rate
-        skip = rate - filter_reach(rate)
+        skip, output, f_high = rate - filter_reach(rate), np.empty(RATE), min(F_HIGH, rate / 2)
+        if (
+            self.filled == rate
+            and not rate % RATE
+            and _decimate(self.samples, *_phases(rate), output)
+        ):
+            return Second(self.index, output, _ALL_PRESENT, f_high, unbroken=True)
         window = _with_gaps_as_nan(self.samples[skip:])
         whole, phases, taps = _polyphase(rate)
-        output = np.empty(RATE)
         _apply_taps(window, whole - skip - taps.shape[1] // 2, phases, taps, output)
         present = ~np.isnan(window[whole - skip])
-        return Second(self.index, output, present, min(F_HIGH, rate / 2))
+        return Second(self.index, output, present, f_high, not np.isnan(output).any())
 
     def _complete(self) -> Second:
         second, rate = self.peek(), self.rate
-        self.samples[:rate], self.samples[rate:] = self.samples[rate:], np.nan
+        reach = filter_reach(rate)
+        self.samples[rate - reach : rate], self.samples[rate:] = self.samples[-reach:], np.nan
         self.index, self.filled = self.index + 1, 0
         return second
 
@@ -150,6 +164,48 @@ def _polyphase(rate: int) -> tuple[Array, Array, Floats]:
     window = np.i0(beta * np.sqrt(np.maximum(1 - (offsets / half) ** 2, 0))) / np.i0(beta)
     taps = 2 * cutoff * np.sinc(2 * cutoff * offsets) * window * (np.abs(offsets) <= half)
     return whole, remainder // common, taps
+
+
+@functools.lru_cache(maxsize=4)
+def _phases(rate: int) -> tuple[int, Floats]:
+    """For a multiple of ``RATE``, give the first input sample, and ``taps[phase, output lag]``.
+
+    The cut-off is at half of ``RATE``, so in the middle tap's phase all the others are zero.
+    """
+    whole, _, (taps,) = _polyphase(rate)
+    factor = rate // RATE
+    columns = -(-len(taps) // (factor * _TAPS_A_PASS)) * _TAPS_A_PASS
+    table = np.pad(taps * (np.abs(taps) > 1e-14), (0, factor * columns - len(taps)))
+    return int(whole[0]) - len(taps) // 2, table.reshape(columns, factor).T.copy()
+
+
+@kernel
+def _decimate(samples: Floats, first: int, taps: Floats, out: Floats) -> bool:
+    """Do as `_apply_taps` does, for many outputs at once, unless there may be a gap."""
+    odd, window = 0, samples[len(samples) // 2 - 3 * len(taps) * LAG :]
+    for n in range(len(window)):
+        odd += (window[n] == 0) | (not abs(window[n]) < LARGEST)
+    if odd:
+        return False
+    plane = np.empty(RATE + taps.shape[1])
+    out[:] = 0
+    for phase in range(len(taps)):
+        own, factor = samples[first + phase :], np.uint64(len(taps))
+        for n in range(len(plane)):
+            plane[n] = own[np.uint64(n) * factor]
+        for lag in range(0, taps.shape[1], _TAPS_A_PASS):
+            _add_taps(plane[lag:], taps[phase, lag:], out)
+    return True
+
+
+@called
+def _add_taps(samples: Floats, taps: Floats, out: Floats) -> None:
+    a, b, c, d, e, f, g, h = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
+    if a or b or c or d or e or f or g or h:
+        for n in range(len(out)):
+            value = a * samples[n] + b * samples[n + 1] + c * samples[n + 2] + d * samples[n + 3]
+            value += e * samples[n + 4] + f * samples[n + 5] + g * samples[n + 6]
+            out[n] += value + h * samples[n + 7]
 
 
 @kernel

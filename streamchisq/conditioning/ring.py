@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamchisq.model.arrays import Array
+from streamchisq.runtime.kernels import step
 
 
 class Ring:
@@ -36,3 +37,28 @@ class Ring:
         first = start % size
         last = first + stop - start
         return slice(first, min(last, size)), slice(0, max(last - size, 0))
+
+
+@step
+def copy(source: Array, target: Array, count: int) -> None:
+    """Copy the first values of an array. Numba's own assignment of slices is far slower."""
+    for n in range(count):
+        target[n] = source[n]
+
+
+@step
+def read_ring(values: Array, start: int, out: Array) -> None:
+    """Do as `Ring.read` does, in a kernel."""
+    first = start % len(values)
+    split = min(len(values) - first, len(out))
+    copy(values[first:], out, split)
+    copy(values, out[split:], len(out) - split)
+
+
+@step
+def write_ring(values: Array, start: int, samples: Array) -> None:
+    """Do as `Ring.write` does, in a kernel."""
+    first = start % len(values)
+    split = min(len(values) - first, len(samples))
+    copy(samples, values[first:], split)
+    copy(samples[split:], values, len(samples) - split)

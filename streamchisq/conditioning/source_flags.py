@@ -33,5 +33,7 @@ class SourceFlags:
 
     def forget(self, before_ns: int) -> None:
         """Drop what ends by a time."""
+        if not (self.lost or self.bad_quality):
+            return
         self.lost = [each for each in self.lost if each.span.end_ns > before_ns]
         self.bad_quality = [span for span in self.bad_quality if span.end_ns > before_ns]

@@ -82,7 +82,7 @@ def _flags(lost: list, bad_quality: list) -> tuple[list[Skipped], list[Span]]:
 
 
 def _second_state(second: Second) -> list:
-    arrays = [second.samples, np.packbits(second.present)] if second.present.any() else []
+    arrays = [second.samples, np.packbits(second.present)] if second.has_data else []
     return [second.index, second.f_high, *arrays]
 
 
@@ -91,7 +91,8 @@ def _second(state: list) -> Second:
     if not arrays:
         empty = Second.empty(index)
         return Second(index, empty.samples, empty.present, f_high)
-    return Second(index, arrays[0], np.unpackbits(arrays[1]).astype(bool), f_high)
+    samples, present = arrays[0], np.unpackbits(arrays[1]).astype(bool)
+    return Second(index, samples, present, f_high, not np.isnan(samples).any())
 
 
 def _spectrum_state(spectrum: Spectrum | None) -> list | None:

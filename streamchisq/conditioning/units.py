@@ -29,7 +29,7 @@ class UnitsCheck:
 
     def add(self, second: Second, weights: Floats) -> None:
         """Take the next second. ``weights`` is above zero in the usable band."""
-        if len(self.periodograms) == _SECONDS or np.isnan(second.samples).any():
+        if len(self.periodograms) == _SECONDS or not second.unbroken:
             return
         self.periodograms.append(periodogram(second.samples, kaiser(RATE))[: BINS // 2])
         self.noise_free |= bool(np.ptp(second.samples) < _CONSTANT * abs(second.samples[0]))

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamchisq.conditioning.gatekeeper import GATE_BEFORE, Gatekeeper
-from streamchisq.conditioning.prediction import ORDER, Predictor
+from streamchisq.conditioning.prediction import FFT_SIZE, ORDER, Predictor, filter_around
 from streamchisq.conditioning.resample import Second
-from streamchisq.conditioning.ring import Ring
-from streamchisq.model.arrays import Floats, runs
+from streamchisq.conditioning.ring import Ring, copy, read_ring, write_ring
+from streamchisq.model.arrays import Complexes, Floats, runs
 from streamchisq.model.grid import RATE
 from streamchisq.model.settings import Settings
+from streamchisq.runtime.fftw import Plan
+from streamchisq.runtime.kernels import kernel
 
 
 class Stretch(NamedTuple):
@@ -48,6 +50,8 @@ class Whitener:
         beforehand. A gate may start up to ``GATE_BEFORE`` samples before the second.
         """
         start, end = second.start, second.start + RATE
+        if second.unbroken and not cuts and self._push_quiet(second, predictor, gain):
+            return []
         self.raw.write(start, second.samples)
         self.white.fill(start, end, np.nan)
         self.overwhitened.fill(start, end, 0)
@@ -65,6 +69,10 @@ class Whitener:
             self._take_back(*gates[-1])
         return gates
 
+    def missing(self, second: Second) -> float:
+        """Return the share of the newest two seconds that is in gaps and gates."""
+        return _count_nans(self.white.values, second.start - RATE, 2 * RATE) / (2 * RATE)
+
     def holes(self, second: Second) -> list[tuple[int, int]]:
         """Return the gaps and gates that the newest second has brought, in samples."""
         start = second.start - GATE_BEFORE
@@ -73,6 +81,19 @@ class Whitener:
     def copy(self) -> "Whitener":
         """Return one that can go on apart from this one."""
         return deepcopy(self, {id(stretch): stretch for stretch in self.stretches})
+
+    def _push_quiet(self, second: Second, predictor: Predictor, gain: float) -> bool:
+        """Take a second in one go, if no hole is near and nothing in it is loud."""
+        start, white = second.start, np.empty(RATE)
+        if (level := self.keeper.quiet_level(start)) is None:
+            return False
+        filters = *predictor.plans, predictor.response, predictor.reversed
+        rings = self.raw.values, self.white.values, self.overwhitened.values
+        rms = _whiten_quiet(second.samples, start, level, gain, *filters, *rings, white)
+        if rms >= 0:
+            self.keeper.rms.append(rms)
+            self.stretches = [Stretch(start, white, ORDER, predictor, gain)]
+        return rms >= 0
 
     def _whiten_until_loud(
         self, start: int, end: int, predictor: Predictor, gain: float
@@ -111,3 +132,54 @@ class Whitener:
             gated = stretch.first + np.arange(len(stretch.white)) >= start
             self._add(stretch._replace(white=-stretch.white * gated))
         self.stretches = []
+
+
+@kernel
+def _count_nans(ring: Floats, start: int, count: int) -> int:
+    samples, found = np.empty(count), 0
+    read_ring(ring, start, samples)
+    for n in range(count):
+        found += samples[n] != samples[n]
+    return found
+
+
+@kernel
+def _whiten_quiet(
+    samples: Floats,
+    start: int,
+    level: float,
+    gain: float,
+    there: Plan,
+    back: Plan,
+    response: Complexes,
+    reversed_response: Complexes,
+    raw_ring: Floats,
+    white_ring: Floats,
+    overwhitened_ring: Floats,
+    white: Floats,
+) -> float:
+    """Return the white strain's rms; or -1, and change no ring, if it is not all under a level."""
+    series, spectrum = np.empty(FFT_SIZE), np.empty(len(response), np.complex128)
+    past, own, whole = series[:ORDER], series[ORDER : ORDER + RATE], series[: ORDER + RATE]
+    read_ring(raw_ring, start - ORDER, past)
+    copy(samples, own, RATE)
+    series[ORDER + RATE :] = 0
+    filter_around(there, back, response, series, spectrum)
+    quiet, power = 0, 0.0
+    for n in range(RATE):  # a hole in the past has made every sample NaN
+        white[n] = own[n]
+        quiet, power = quiet + (abs(own[n]) <= level), power + own[n] * own[n]
+    if quiet < RATE:
+        return -1.0
+    write_ring(raw_ring, start, samples)
+    write_ring(white_ring, start, white)
+    past[:], series[ORDER + RATE :] = 0, 0
+    filter_around(there, back, reversed_response, series, spectrum)
+    before = np.empty(ORDER)
+    read_ring(overwhitened_ring, start - ORDER, before)
+    for n in range(ORDER):
+        past[n] = before[n] + gain * past[n]
+    for n in range(RATE):
+        own[n] *= gain
+    write_ring(overwhitened_ring, start - ORDER, whole)
+    return (power / RATE) ** 0.5
