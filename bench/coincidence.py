@@ -75,7 +75,7 @@ def measure(job: Job, seconds: int) -> None:
         store.add = timed(store.add, storing)
         # The engine's part: the burst test, and keeping windows for their SNR series.
         bank.add_burst_snrs = timed(bank.add_burst_snrs, recording, lambda _, frame: frame.second)
-        Lookback.add = timed(Lookback.add, recording, lambda _, frame, **__: frame.second)
+        Lookback.add = timed(Lookback.add, recording, lambda _, kept: kept.frame.second)
         for block in blocks:
             timed(pipeline.push, whole)(block)
     measured = range(START + MEMORY, START + MEMORY + seconds - 1)

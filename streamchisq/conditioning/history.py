@@ -18,6 +18,8 @@ SETTLE_BEFORE, SETTLE_AFTER = 0.01, 0.04
 RECALL = 180
 """A window can be filtered again for this many seconds: the longest time slide, and the time for
 which coincidence may wait for another detector to warm up."""
+AHEAD = 32
+"""A replay conditions up to this many seconds ahead of its filters."""
 _SETTLE = SETTLE_BEFORE + SETTLE_AFTER
 _NO_HOLES = np.empty((0, 2))
 UNFINISHED = 2 * (ORDER // RATE) + 2
@@ -42,7 +44,7 @@ class History:
 
     def __init__(self, seconds: float) -> None:
         self.seconds = math.ceil(seconds) + RECALL + 4
-        size = 1 << (self.seconds - 1).bit_length()
+        size = 1 << (self.seconds + AHEAD - 1).bit_length()
         # The padding keeps one bin of successive frames out of one set of the processor's cache.
         self.frames = aligned_zeros((2 * size, 2, BINS + LANES))
         self.weights = aligned_zeros((size, BINS))
@@ -51,9 +53,12 @@ class History:
         self.missing: list[tuple[int, int]] = []
 
     def restart(self, sample: int, weights: Floats) -> None:
-        """Forget everything before ``sample``, and take the unit from a new PSD's inverse."""
+        """Forget everything before ``sample``, and take the unit from a new PSD's inverse.
+
+        The rings are new ones, so that earlier windows can still be filtered.
+        """
         self.unit = 1 / weights.max()
-        self.frames[:] = 0
+        self.frames, self.weights = map(aligned_zeros, (self.frames.shape, self.weights.shape))
         self.weights[:] = weights * self.unit
         self.missing = [(sample - 2 * self.seconds * RATE, sample)]
 

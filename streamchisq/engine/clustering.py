@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamchisq.model.arrays import Array, take
+from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
-from streamchisq.model.report import joined
+from streamchisq.model.report import TRIGGER
 from streamchisq.runtime.kernels import kernel
 
 WINDOW_NS = NS // 10
@@ -15,18 +15,23 @@ def merge(held: Array, new: Array) -> Array:
 
     Where a template has one of each within 0.1 s, the louder stays.
     """
-    both = joined([held, new])
-    times, templates = both["end_time_ns"], both["template_id"]
-    # One key sorts faster than two: a block's times take 32 bits, and template ids 24.
-    order = np.argsort((times - times.min()) << 24 | templates) if len(both) else np.empty(0, int)
-    if len(held) and len(new):
-        order = order[: _drop_outdone(both, len(held), order)]
-    return take(both, order)
+    count = len(held) + len(new)
+    both, merged, keys = np.empty(count, TRIGGER), np.empty(count, TRIGGER), np.empty(count, int)
+    _join(held, new, both, keys)
+    return merged[: _drop_outdone(both, len(held), keys.argsort(), merged)]
 
 
 @kernel
-def _drop_outdone(both: Array, held: int, order: Array) -> int:
-    """Move those that stay to the front of ``order``, and count them. The held ones come first."""
+def _join(held: Array, new: Array, both: Array, keys: Array) -> None:
+    """One key sorts faster than two: a block's times take 32 bits, and template ids 24."""
+    for i in range(len(both)):
+        both[i] = held[i] if i < len(held) else new[i - len(held)]
+        keys[i] = (both[i].end_time_ns - both[0].end_time_ns) << 24 | both[i].template_id
+
+
+@kernel
+def _drop_outdone(both: Array, held: int, order: Array, out: Array) -> int:
+    """Copy out those that stay, in order, and count them. The held ones come first."""
     latest = 0
     for i in range(held):
         latest = max(latest, both[i].end_time_ns)
@@ -46,5 +51,5 @@ def _drop_outdone(both: Array, held: int, order: Array) -> int:
             keep[i if both[before].snr >= both[i].snr else before] = False
     count = 0
     for i in order:
-        order[count], count = i, count + keep[i]
+        out[count], count = both[i], count + keep[i]
     return count

@@ -2,10 +2,12 @@
 
 import logging
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -16,12 +18,12 @@ from streamchisq.engine.limits import QUICK, THOROUGH
 from streamchisq.engine.peaks import MOST_PEAKS
 from streamchisq.engine.veto import Veto
 from streamchisq.engine.workspace import MAX_CHISQ_BINS, SAMPLES, Frame, Workspace, new_workspace
-from streamchisq.model.arrays import Array, Complexes, Floats, opaque
+from streamchisq.model.arrays import Array, Complexes, Floats, join
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError, choose
 from streamchisq.model.grid import BAND, BIN_EDGES, BINS
-from streamchisq.model.report import TRIGGER, Snippets
+from streamchisq.model.report import TRIGGER, Snippets, joined
 from streamchisq.model.settings import Settings
 from streamchisq.stats.band_rules import BAND_RULES
 from streamchisq.templates.cache import prepared
@@ -32,7 +34,9 @@ log = logging.getLogger(__name__)
 _AROUND = np.arange(-SAMPLES // 8, SAMPLES // 8 + 1)
 MAX_THREADS = 1024
 _TASK_ROWS = 2048  # enough that calling the kernel costs nothing, and few enough to share out
+_THREAD_ROWS = 1024  # with fewer, handing a part of a window to a thread costs more than it saves
 
+Scratch = tuple[Workspace, Array]
 Peaks = Callable[[Frame], Array]
 """Does the work of `FilterBank.peaks`, perhaps on other machines."""
 
@@ -82,12 +86,13 @@ class FilterBank:
         threshold = float(settings.snr_threshold)
         self.cuts = Cuts(threshold, settings.screen, THOROUGH, bands[filters.template_id])
         self.veto = Veto(settings)
-        self.tasks = _tasks(filters.group_start, threads)
-        room = (_TASK_ROWS + GROUP_ROWS) * MOST_PEAKS
-        workers = min(threads, len(self.tasks) + 1)
-        self.scratch = [(new_workspace(), np.zeros(room, TRIGGER)) for _ in range(workers)]
-        self._under_way: Callable[[], object] = int
-        self.pool = ThreadPoolExecutor(threads, "filter")
+        rows = int(filters.group_start[-1])
+        self.threads = min(threads, 2 + 4 * rows // _THREAD_ROWS)
+        sharing = max(min(threads, rows // _THREAD_ROWS), 1)
+        self.tasks, self.long_tasks = (_tasks(filters.group_start, n) for n in (sharing, 1))
+        self.scratch = [_new_scratch() for _ in range(min(sharing, len(self.tasks) + 1))]
+        self._own = threading.local()
+        self.pool = ThreadPoolExecutor(max(self.threads - 1, 1), "filter")
 
     @classmethod
     def prepare(
@@ -109,9 +114,15 @@ class FilterBank:
         """Start `peaks` on the other threads. Returns a function that joins in, and ends it."""
         return self._begin(frame, self.tasks, self.cuts)
 
-    def finish(self) -> None:
-        """Complete what has been begun, after which its window may change."""
-        self._under_way()
+    def search(self, frame: Frame, tasks: Iterable[tuple[int, int]], scratch: Scratch) -> Array:
+        """Do as `peaks` does, for some of the tasks, and on this thread alone."""
+        return joined(self._search(frame, tasks, self.cuts, *scratch))
+
+    def own_scratch(self) -> Scratch:
+        """Return scratch memory that belongs to the calling thread."""
+        if not hasattr(self._own, "scratch"):
+            self._own.scratch = _new_scratch()
+        return self._own.scratch
 
     def loud_peaks(self, frame: Frame, snr: float) -> Array:
         """Do as `peaks` does, in far less time, for most of those that are well over an SNR."""
@@ -128,26 +139,20 @@ class FilterBank:
         add_burst_snrs(triggers, frame, self.scratch[0][0])
 
     def _begin(self, frame: Frame, tasks: list[tuple[int, int]], cuts: Cuts) -> Callable[[], Array]:
-        self.finish()
-        left = iter(tasks)
-
-        def work(space: Workspace, out: Array) -> list[Array]:
-            return [
-                opaque(out)[: search_groups(self.filters, *run, frame, cuts, space, out)].copy()
-                for run in left
-            ]
-
-        def end() -> Array:
-            if not parts:
-                parts.extend([opaque(np.empty(0, TRIGGER)), *work(*self.scratch[0])])
-                parts.extend(part for other in others for part in other.result())
-                self._under_way = int
-            return np.concatenate(parts).view(TRIGGER)
-
-        parts: list[Array] = []
+        work = partial(self._search, frame, iter(tasks), cuts)
         others = [self.pool.submit(work, *own) for own in self.scratch[1 : len(tasks) + 1]]
-        self._under_way = end
-        return end
+        return lambda: joined(chain(work(*self.scratch[0]), *(each.result() for each in others)))
+
+    def _search(
+        self,
+        frame: Frame,
+        tasks: Iterable[tuple[int, int]],
+        cuts: Cuts,
+        work: Workspace,
+        out: Array,
+    ) -> list[Array]:
+        found = (search_groups(self.filters, *run, frame, cuts, work, out) for run in tasks)
+        return [join([out[:count]]) for count in found]
 
     def measure(self, frame: Frame, template_id: int, time_ns: int) -> Measurement:
         """Measure a template at any time in a window's second or block, peak or not."""
@@ -184,13 +189,17 @@ class FilterBank:
 
     def close(self) -> None:
         """Stop the threads."""
-        self.pool.shutdown()
+        self.pool.shutdown(cancel_futures=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _new_scratch() -> Scratch:
+    return new_workspace(), np.zeros((_TASK_ROWS + GROUP_ROWS) * MOST_PEAKS, TRIGGER)
 
 
 def _tasks(group_start: Array, threads: int) -> list[tuple[int, int]]:

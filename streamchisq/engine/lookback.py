@@ -1,55 +1,104 @@
-"""A detector's recent windows, each kept just as it was when it was searched.
+"""A detector's recent windows, each kept just as it was when it was made.
 
-The newest frames of a `History` change as more strain comes. With these copies, what is measured
-in a past window does not depend on how far its detector has run ahead since.
+The newest frames of a `History` change as more strain comes, and the rest stay. With copies of
+the newest, what is found in a window does not depend on how far its detector has run ahead since.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from streamchisq.conditioning.history import RECALL, UNFINISHED
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array
+from streamchisq.runtime.kernels import kernel, step
+from streamchisq.runtime.lanes import LANES, aligned_zeros, load, store
+
+_AGES = np.arange(UNFINISHED)
+_NO_FRAME = -(2**62)
 
 
-def changed_rows(frame: Frame) -> tuple[Array, Array]:
+class Kept(NamedTuple):
+    """A window whose history may have moved on."""
+
+    frame: Frame
+    newest: Array
+    """Its unfinished frames, from the last one back."""
+
+
+def keep(frame: Frame) -> Kept:
+    """Keep the window that a history has reached."""
+    return Kept(frame, frame.frames.take(changed_rows(frame)[0], axis=0))
+
+
+def changed_rows(frame: Frame) -> tuple[Array, list[int]]:
     """Return the rows of each ring that `History.advance` wrote for a window."""
-    frames = (2 * frame.second - np.arange(UNFINISHED)) % len(frame.frames)
-    return frames, np.array([frame.second + 1]) % len(frame.weights)
+    frames = (2 * frame.second - _AGES) % len(frame.frames)
+    return frames, [(frame.second + 1) % len(frame.weights)]
+
+
+class Viewer:
+    """Puts kept windows together again, in a ring of its own. It serves one thread.
+
+    Filters reach back over ``reach`` seconds. Windows within ``span`` seconds share frames.
+    """
+
+    def __init__(self, reach: float, span: int = 0) -> None:
+        self._depth = 2 * (math.ceil(reach) + 4)
+        self._numbers = np.full(1 << (self._depth + 2 * span).bit_length(), _NO_FRAME)
+        self._ring = self._source = np.empty(0)
+        self._shown: tuple[Kept, Frame] | None = None
+
+    def show(self, kept: Kept) -> Frame:
+        """Return a window, which holds until the next is shown."""
+        if self._shown and self._shown[0] is kept:
+            return self._shown[1]
+        frame, newest = kept
+        if not len(self._ring):
+            self._ring = aligned_zeros((len(self._numbers), *newest.shape[1:]))
+        if frame.frames is not self._source:
+            self._source, self._numbers[:] = frame.frames, _NO_FRAME
+        _gather(frame.frames, newest, 2 * frame.second, self._depth, self._ring, self._numbers)
+        self._shown = kept, frame._replace(frames=self._ring)
+        return self._shown[1]
+
+
+@kernel
+def _gather(
+    source: Array, newest: Array, last: int, depth: int, ring: Array, numbers: Array
+) -> None:
+    """``numbers`` tells which finished frame each row of the ring holds."""
+    for age in range(depth + 1):
+        number, row = last - age, (last - age) % len(ring)
+        if age < len(newest):
+            _copy(newest[age], ring[row])
+            numbers[row] = _NO_FRAME
+        elif numbers[row] != number:
+            _copy(source[number % len(source)], ring[row])
+            numbers[row] = number
+
+
+@step
+def _copy(source: Array, target: Array) -> None:
+    for k in range(0, source.size, LANES):
+        store(target, k, load(source, k))
 
 
 class Lookback:
     """Holds the last ``RECALL`` seconds' windows."""
 
-    def __init__(self) -> None:
-        self._windows: dict[int, tuple[Frame, Array]] = {}
-        self._frames = self._weights = np.empty(0)
+    def __init__(self, reach: float) -> None:
+        self._windows: dict[int, Kept] = {}
+        self._viewer = Viewer(reach, RECALL)
 
-    def add(self, frame: Frame, restarted: bool) -> Frame:
-        """Keep the window that a history has reached. Its copy holds until the next is added."""
-        rows, row = changed_rows(frame)
-        newest = frame.frames[rows]
-        if restarted or frame.second - 1 not in self._windows:
-            self._frames, self._weights = frame.frames.copy(), frame.weights.copy()
-        self._frames[rows], self._weights[row] = newest, frame.weights[row]
-        kept = frame._replace(frames=self._frames, weights=self._weights)
-        self._windows[frame.second] = kept, newest
-        while (oldest := next(iter(self._windows))) < frame.second - RECALL:
+    def add(self, kept: Kept) -> None:
+        """Take the next window."""
+        self._windows[kept.frame.second] = kept
+        while (oldest := next(iter(self._windows))) < kept.frame.second - RECALL:
             del self._windows[oldest]
-        return kept
 
-    @contextmanager
-    def window(self, second: int) -> Iterator[Frame | None]:
-        """Give a second's window until the block ends, or None if there is none."""
-        if second not in self._windows:
-            yield None
-            return
-        frame, newest = self._windows[second]
-        rows, _ = changed_rows(frame)
-        later, frame.frames[rows] = frame.frames[rows], newest
-        try:
-            yield frame
-        finally:
-            frame.frames[rows] = later
+    def window(self, second: int) -> Frame | None:
+        """Return a second's window, if there is one. It holds until the next is asked for."""
+        kept = self._windows.get(second)
+        return kept and self._viewer.show(kept)

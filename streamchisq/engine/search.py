@@ -1,18 +1,19 @@
 """The search of one detector: strain in, reports out, with no I/O and no clock."""
 
-import dataclasses
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
-from streamchisq.conditioning.history import History
+from streamchisq.conditioning.history import AHEAD, History
+from streamchisq.engine.backlog import Backlog
 from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement, Peaks
 from streamchisq.engine.frames import frame_of, window_of
-from streamchisq.engine.lookback import Lookback
+from streamchisq.engine.lookback import Kept, Lookback, keep
 from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.clock import NS, Span, sample_to_ns
@@ -43,6 +44,14 @@ class Early(Protocol):
         """Measure a cut template whose merger is at a time, if its strain has lately come."""
 
 
+class _Waiting(NamedTuple):
+    """A window that is yet to be reported."""
+
+    window: Window
+    kept: Kept | None
+    peaks: Callable[[], Array] | None
+
+
 class DetectorSearch:
     """Conditions one detector's strain, and searches it with a filter bank.
 
@@ -61,6 +70,8 @@ class DetectorSearch:
         What searches each window, if not the bank itself.
     early
         What searches it for early warnings, if anything.
+    lagging
+        Whether it may hold back the reports of up to ``AHEAD`` seconds, which is quicker.
     """
 
     def __init__(
@@ -72,6 +83,7 @@ class DetectorSearch:
         resume_ns: int = 0,
         peaks: Peaks | None = None,
         early: Early | None = None,
+        lagging: bool = False,
     ) -> None:
         self.bank, self.resume_ns, self._peaks = bank, resume_ns, peaks
         self.early, reach = early, max(bank.filters.reach, early.reach if early else 0)
@@ -79,11 +91,15 @@ class DetectorSearch:
         self.held = np.empty(0, TRIGGER)  # triggers that the next block may yet outdo
         self._held_early = self.held
         self._taken = early.taken if early and early.taken.any() else None
-        self._lookback, self._epoch = Lookback(), self.conditioner.epoch
+        self._lookback, self._epoch = Lookback(bank.filters.reach), self.conditioner.epoch
+        self._backlog = Backlog(bank) if lagging and not (peaks or early) else None
+        self._waiting: deque[_Waiting] = deque()
 
     @property
     def reached_ns(self) -> int:
-        """The time up to which windows have been made, even if not reported."""
+        """The time up to which windows can be looked back on, even if not reported."""
+        if self._waiting:
+            return self._waiting[0].window.report.span.start_ns
         return sample_to_ns(self.conditioner.ledger.reported, RATE)
 
     def push(self, block: StrainBlock) -> Iterator[Report]:
@@ -96,34 +112,33 @@ class DetectorSearch:
 
     def finish(self) -> Iterator[Report]:
         """End the stream, and yield the rest."""
-        return self._reports(self.conditioner.finish())
+        yield from self._reports(self.conditioner.finish())
+        yield from self.catch_up()
+
+    def catch_up(self, but: int = 0) -> Iterator[Report]:
+        """Yield the reports that have been held back, but for some of the newest."""
+        oldest = list(self._waiting)[: len(self._waiting) - but]
+        for peaks in [each.peaks() if each.peaks else None for each in oldest]:
+            window, kept, _ = self._waiting.popleft()
+            if kept:
+                self._lookback.add(kept)
+            triggers = self.held if peaks is None else merge(self.held, peaks)
+            yield from self._report(window, triggers)
 
     def measure(self, template_id: int, time_ns: int, f_final: float = 0.0) -> Measurement | None:
         """Measure a template at any recent time, or return None if there is no strain for it."""
         if f_final:
             return self.early.measure(template_id, time_ns, f_final) if self.early else None
-        self.bank.finish()
-        with self._lookback.window(window_of(time_ns)) as frame:
-            found = frame and self.bank.measure(frame, template_id, time_ns)
+        frame = self._lookback.window(window_of(time_ns))
+        found = frame and self.bank.measure(frame, template_id, time_ns)
         return found if found and len(found.shares) > 1 else None
 
     def snippets(
         self, second: int, template_ids: Array, times_ns: Array, half: int
     ) -> Snippets | None:
         """Do as `FilterBank.snippets` does in a recent window, or return None if there is none."""
-        self.bank.finish()
-        with self._lookback.window(second) as frame:
-            return frame and self.bank.snippets(frame, template_ids, times_ns, half)
-
-    def _keep_window(self) -> Frame | None:
-        epoch, last = self.conditioner.epoch, self._epoch
-        self._epoch = epoch
-        if epoch is None:
-            return None
-        frame = self._lookback.add(frame_of(self.conditioner.history), restarted=epoch is not last)
-        if self.early:
-            self.early.add(self.conditioner.history, restarted=epoch is not last)
-        return frame
+        frame = self._lookback.window(second)
+        return frame and self.bank.snippets(frame, template_ids, times_ns, half)
 
     def whole(self, triggers: Array) -> Array:
         """Leave out the triggers of templates that are searched only for early warnings."""
@@ -132,58 +147,62 @@ class DetectorSearch:
         return take(triggers, ~self._taken[triggers["template_id"]])
 
     def _reports(self, windows: Iterable[Window]) -> Iterator[Report]:
-        """Other threads, if any, filter a window while the next is made and the last reported."""
-        end: Callable[[], list[Report]] = list
+        """Nothing is held back across a gap or a warm-up: coincidence could not wait so long."""
         for window in windows:
-            ready = end()
-            if self.conditioner.epoch is not self._epoch:  # before their strain is forgotten
-                yield from ready
-                ready = []
-            end = self._begin(window)
-            yield from ready
-            if len(self.bank.scratch) == 1 or self._peaks:
-                yield from end()
-                end = list
-        yield from end()
+            self._waiting.append(self._begin(window))
+            if not (self._backlog and self._waiting[-1].peaks):
+                yield from self.catch_up()
+            elif len(self._waiting) == AHEAD:
+                yield from self.catch_up(but=AHEAD // 2)
+        if self.conditioner.queue:
+            yield from self.catch_up()
 
-    def _begin(self, window: Window) -> Callable[[], list[Report]]:
-        """Start to search a window, and return a function that gives its report, if it has one."""
-        frame = self._keep_window()
-        if not (frame and window.history and (frame.second + 2) * NS > self.resume_ns):
-            return lambda: self._report(window, self.held, self._held_early)
+    def _begin(self, window: Window) -> _Waiting:
+        history, last, self._epoch = self.conditioner.history, self._epoch, self.conditioner.epoch
+        if self._epoch is None:
+            return _Waiting(window, None, None)
+        kept = keep(frame_of(history))
+        if self.early:
+            self.early.add(history, restarted=self._epoch is not last)
+        if not window.history or (history.second + 2) * NS <= self.resume_ns:
+            return _Waiting(window, kept, None)
+        peaks = self._backlog.add(kept) if self._backlog else partial(self._search, kept.frame)
+        return _Waiting(window, kept, peaks)
+
+    def _search(self, frame: Frame) -> Array:
+        """Search the window that the history has reached."""
         if self._peaks:
             found: Callable[[], Array] = partial(self._peaks, frame)
         elif self._taken is not None and self._taken.all():
             found = partial(joined, [])
         else:
             found = self.bank.begin(frame)
-        early = merge(self._held_early, self.early.peaks()) if self.early else self._held_early
+        if self.early:
+            self._held_early = merge(self._held_early, self.early.peaks())
+        peaks = self.whole(found())
+        self.bank.add_burst_snrs(peaks, frame)
+        return peaks
 
-        def end() -> list[Report]:
-            peaks = self.whole(found())
-            self.bank.add_burst_snrs(peaks, frame)
-            return self._report(window, merge(self.held, peaks), early)
-
-        return end
-
-    def _report(self, window: Window, triggers: Array, early: Array) -> list[Report]:
-        report = window.report
+    def _report(self, window: Window, triggers: Array) -> list[Report]:
+        report, early = window.report, self._held_early
         self.held = _after(report.span.end_ns, triggers)
         self._held_early = _after(report.span.end_ns, early) if self.early else early
         if report.span.start_ns < self.resume_ns:
-            report = _from(self.resume_ns, report)
+            report = report.since(self.resume_ns)
         if report.span.seconds <= 0:
             return []
         if self.early:
             early = self.early.outside(self._settled(early, report, window))
         triggers = self._settled(triggers, report, window)
-        return [dataclasses.replace(report, triggers=triggers, early=early)]
+        return [Report(**vars(report) | {"triggers": triggers, "early": early})]
 
     def _settled(self, triggers: Array, report: Report, window: Window) -> Array:
         """Return those in the time that a report has searched, judged and marked."""
-        times = triggers["end_time_ns"].copy()
-        triggers = joined(triggers[slice(*times.searchsorted(s))] for s in report.searched)
-        return self.judged(triggers, window.bad_quality)
+        times = triggers["end_time_ns"]
+        parts = [
+            triggers[times.searchsorted(a) : times.searchsorted(b)] for a, b in report.searched
+        ]
+        return self.judged(joined(parts), window.bad_quality)
 
     def judged(self, triggers: Array, bad_quality: Iterable[Span]) -> Array:
         """Fill in the veto and the marks of some triggers, which are in order of time."""
@@ -195,20 +214,3 @@ class DetectorSearch:
 
 def _after(time_ns: int, triggers: Array) -> Array:
     return triggers[triggers["end_time_ns"].searchsorted(time_ns) :]
-
-
-def _from(start_ns: int, report: Report) -> Report:
-    """Cut off the part of a report that comes before a time."""
-
-    def cut(span: Span) -> Span:
-        return Span(max(span.start_ns, start_ns), span.end_ns)
-
-    return dataclasses.replace(
-        report,
-        span=cut(report.span),
-        searched=tuple(cut(span) for span in report.searched if span.end_ns > start_ns),
-        gates=tuple(cut(span) for span in report.gates if span.end_ns > start_ns),
-        skipped=tuple(
-            s._replace(span=cut(s.span)) for s in report.skipped if s.span.end_ns > start_ns
-        ),
-    )

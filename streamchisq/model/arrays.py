@@ -20,6 +20,8 @@ def take(records: Array, index: Array) -> Array:
 
 def join(parts: Sequence[Array]) -> Array:
     """Concatenate one or more arrays of the same records."""
+    if len(parts) == 1:
+        return opaque(parts[0]).copy().view(parts[0].dtype)
     return np.concatenate([opaque(part) for part in parts]).view(parts[0].dtype)
 
 

@@ -1,7 +1,7 @@
 """What a search says about one stretch of one detector's strain."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ TRIGGER = np.dtype(
 
 def joined(parts: Iterable[Array]) -> Array:
     """Copy any number of arrays of triggers into one."""
-    return join([np.empty(0, TRIGGER), *parts])
+    return join(list(parts) or [np.empty(0, TRIGGER)])
 
 
 class Snippets(NamedTuple):
@@ -75,3 +75,19 @@ class Report:
     """The PSD, if a new one came into use."""
     early: Array = field(default_factory=lambda: np.empty(0, TRIGGER))
     """The triggers of templates that passed their cuts in ``span``. Their mergers come later."""
+
+    def since(self, start_ns: int) -> "Report":
+        """Cut off the spans' parts that come before a time."""
+
+        def cut(span: Span) -> Span:
+            return Span(max(span.start_ns, start_ns), span.end_ns)
+
+        return replace(
+            self,
+            span=cut(self.span),
+            searched=tuple(cut(span) for span in self.searched if span.end_ns > start_ns),
+            gates=tuple(cut(span) for span in self.gates if span.end_ns > start_ns),
+            skipped=tuple(
+                s._replace(span=cut(s.span)) for s in self.skipped if s.span.end_ns > start_ns
+            ),
+        )

@@ -43,7 +43,7 @@ def replay(
             def show(report: Report) -> None:
                 add(sum(span.seconds for span in report.searched))
 
-            pipeline = Pipeline(job, bank, store, [*listeners, show], peaks)
+            pipeline = Pipeline(job, bank, store, [*listeners, show], peaks, lagging=True)
             with pipeline.batched():
                 for block in _read(blocks, pipeline):
                     bring_up_to(block.span.start_ns, pipeline, spans)

@@ -18,14 +18,20 @@ from streamchisq.sources.segments import parts_within
 class Network(ABC):
     """Searches blocks of any detector. A subclass says what becomes of the reports.
 
-    ``done`` gives the time before which each detector reports nothing.
+    ``done`` gives the time before which each detector reports nothing. `DetectorSearch`
+    explains ``peaks`` and ``lagging``.
     """
 
     warns_early = True
     """Whether it searches the job's cut templates too."""
 
     def __init__(
-        self, job: Job, bank: FilterBank, done: Mapping[str, int], peaks: Peaks | None
+        self,
+        job: Job,
+        bank: FilterBank,
+        done: Mapping[str, int],
+        peaks: Peaks | None,
+        lagging: bool = False,
     ) -> None:
         self.segments, self.adder = job.segments, Adder(job.chirps)
         self.early = early = prepare_early(job) if self.warns_early else None
@@ -40,6 +46,7 @@ class Network(ABC):
                 done.get(ifo, 0),
                 peaks,
                 EarlySearch(early, job.bank, job.settings) if early else None,
+                lagging,
             )
             for ifo in job.ifos
         }

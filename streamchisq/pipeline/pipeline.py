@@ -36,8 +36,9 @@ class Pipeline(Network):
         store: StoreWriter,
         listeners: Iterable[Listener] = (),
         peaks: Peaks | None = None,
+        lagging: bool = False,
     ) -> None:
-        super().__init__(job, bank, store.positions, peaks)
+        super().__init__(job, bank, store.positions, peaks, lagging)
         self.store, self.listeners = store, list(listeners)
         write_injections(store, injection_rows(chirp.injection for chirp in job.chirps))
         self.candidates = CandidateRecorder(store, job.bank, self.searches, job.alerts, self.early)
@@ -65,7 +66,9 @@ class Pipeline(Network):
         """Keep the batch in hand if the block fails, since a fault of the source cannot harm it."""
         try:
             yield
-        except BaseException:
+        except BaseException as error:
+            for search in self.searches.values() if isinstance(error, Exception) else ():
+                self._record(search.catch_up())
             self.commit()
             raise
 

@@ -18,7 +18,16 @@ from tests import live
 from tests.live import GPS, RATE, at
 
 BANK, SETTINGS = Bank([30, 1.5], [25, 1.4]), Settings(snr_threshold=3.5)
-NOT_SAVED = {"skipping", "stretches", "frames", "weights", "resampler", "misfit"}
+NOT_SAVED = {
+    "_table",
+    "_plain",
+    "skipping",
+    "stretches",
+    "frames",
+    "weights",
+    "resampler",
+    "misfit",
+}
 NOT_SAVED |= {"units", "band_log"}  # like the misfit check, they only log
 
 

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamchisq import Bank
+from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.model.clock import NS
 from streamchisq.model.strain import StrainBlock
@@ -48,6 +49,28 @@ def assert_same(result, expected):
 def test_triggers_do_not_depend_on_blocks_or_threads(edges, threads):
     assert len(unbroken().triggers) > 300
     assert_same(search(BANK, cut(edges), threads=threads), unbroken())
+
+
+@pytest.mark.parametrize("threads", [1, 2, 20])
+def test_a_search_that_lags_gives_the_same_and_looks_back_on_the_same(threads):
+    masses = np.linspace(4, 40, 2400 if threads > 2 else 300)
+    with filter_bank(Bank(masses, masses / 2)) as one:
+        filters, bands = one.filters, np.full(len(masses), 16)
+    times = np.full((2, 1), round((GPS + 30.5) * NS))
+    with FilterBank(filters, bands, one.settings, threads) as bank:
+        searches = [DetectorSearch(bank, "H1", lagging=lagging) for lagging in (False, True)]
+        blocks = cut([50 * RATE])
+        early = [list(each.push(blocks[0])) for each in searches]
+        assert len(early[0]) - 32 < len(early[1]) < len(early[0])
+        assert searches[1].reached_ns == early[1][-1].span.end_ns
+        prompt, late = (
+            Result([*reports, *each.push(blocks[1]), *each.finish()])
+            for reports, each in zip(early, searches, strict=True)
+        )
+        series = [each.snippets(GPS + 30, np.array([0, 200]), times, 9).z for each in searches]
+    assert_same(late, prompt)
+    assert series[0].all()
+    assert (series[0] == series[1]).all()
 
 
 def test_leaving_a_gap_out_is_the_same_as_filling_it_with_nan():
