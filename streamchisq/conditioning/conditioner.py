@@ -226,7 +226,7 @@ class Conditioner:
         if len(cuts):
             cuts = cuts[(cuts[:, 0] < second.start + RATE) & (cuts[:, 1] > second.start)]
         gain = self.history.gain / epoch.drift.variance
-        return whitener.push(second, epoch.predictor, gain, cuts.tolist())
+        return whitener.push(second, epoch.predictor, gain, [(a, b) for a, b in cuts.tolist()])
 
     def _condition(self, epoch: Epoch, second: Second) -> None:
         whitener, weights, variance = epoch.whitener, epoch.predictor.weights, epoch.drift.variance

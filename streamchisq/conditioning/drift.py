@@ -64,7 +64,7 @@ def _variance(
     for k in range(BINS):
         strong[count] = power[k]
         count += np.uint64(weights[k] * chirp[k] > 0.02 * most)
-    limit = _CLIP * select(strong[:count], np.int64(count) // 2) / np.log(2)
+    limit = _CLIP * select(strong[:count], int(np.int64(count)) // 2) / np.log(2)
     total = weight = 0.0
     for k in range(BINS):
         typical = weights[k] * chirp[k] if power[k] <= limit else 0.0

@@ -91,7 +91,7 @@ class Predictor:
 
 def _per_bin(fine: Array) -> Floats:
     turned = np.concatenate([fine[-1 - _FINE // 2 : -1], fine[: -1 - _FINE // 2]], dtype=float)
-    return sum(turned[k::_FINE] for k in range(_FINE)) / _FINE
+    return np.einsum("ij->i", turned.reshape(BINS, _FINE)) / _FINE  # quicker than a mean
 
 
 def _full_band(spectrum: Spectrum, frequencies: Floats, known: Array, f_low: float) -> Floats:

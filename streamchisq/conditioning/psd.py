@@ -60,7 +60,8 @@ class PsdTracker:
             return None
         power, levels = self._table[: len(self.periodograms)], np.empty(len(self.periodograms))
         np.concatenate(self.periodograms, out=power.reshape(-1))
-        _find_levels(power, *np.searchsorted(FREQUENCIES, [60, min(250, 0.8 * f_high)]), levels)
+        first, stop = np.searchsorted(FREQUENCIES, [60, min(250, 0.8 * f_high)]).tolist()
+        _find_levels(power, first, stop, levels)
         quiet = levels <= 10 * np.sort(levels)[FEWEST_SEGMENTS - 1]
         power = power if quiet.all() else power[quiet]
         if not (power[0].all() or power.any(axis=0).all()):
@@ -79,8 +80,9 @@ def _find_levels(power: Floats, first: int, stop: int, levels: Floats) -> None:
     for segment in range(len(power)):
         copy(power[segment, first:], bins, len(bins))
         upper, lower, under = select(bins, len(bins) // 2), 0.0, 0
-        for value in bins:
-            lower, under = max(lower, value if value < upper else 0), under + (value < upper)
+        for k in range(len(bins)):
+            lower = max(lower, bins[k] if bins[k] < upper else 0)
+            under += bins[k] < upper
         levels[segment] = upper + (lower if 2 * under == len(bins) else upper)
 
 

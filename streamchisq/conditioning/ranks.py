@@ -68,7 +68,7 @@ def select(values: Floats, rank: int) -> float:
         if rank < under:
             values = values[: np.int64(under)]
         elif under:
-            values, rank = values[np.int64(under) :], rank - np.int64(under)
+            values, rank = values[np.int64(under) :], rank - int(np.int64(under))
         else:  # the pivot is the least
             for i in range(len(values)):
                 value = values[i]

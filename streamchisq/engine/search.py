@@ -1,5 +1,6 @@
 """The search of one detector: strain in, reports out, with no I/O and no clock."""
 
+import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -194,7 +195,7 @@ class DetectorSearch:
         if self.early:
             early = self.early.outside(self._settled(early, report, window))
         triggers = self._settled(triggers, report, window)
-        return [Report(**vars(report) | {"triggers": triggers, "early": early})]
+        return [dataclasses.replace(report, triggers=triggers, early=early)]
 
     def _settled(self, triggers: Array, report: Report, window: Window) -> Array:
         """Return those in the time that a report has searched, judged and marked."""
