@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamchisq.model.errors import InputError
 
-POLL_SECONDS = 0.02
+POLL_SECONDS = 0.004
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,10 +34,12 @@ def main(args: argparse.Namespace) -> None:
         follower, previews = Follower(store, args.max_far), PreviewFeed(store, args.max_far)
         sys.stdout.write(FORMATS[form][0])
         while True:
+            version = store.version
             sys.stdout.writelines(previews.lines() if with_previews else ())
             for stored in follower.new():
                 sys.stdout.write(candidate_line(store, stored, form))
             if not args.follow:
                 return
             sys.stdout.flush()
-            time.sleep(POLL_SECONDS)
+            while store.version == version:
+                time.sleep(POLL_SECONDS)

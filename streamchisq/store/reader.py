@@ -62,6 +62,11 @@ class StoreReader:
         """Let go of the file."""
         self.connection.close()
 
+    @property
+    def version(self) -> int:
+        """A number that changes whenever the run commits anything."""
+        return int(self._query("PRAGMA data_version")[0][0])
+
     def narrow(self, since_ns: int) -> None:
         """Read no extents, spans, triggers or times of PSDs from before a whole second."""
         self._since_ns = since_ns
