@@ -19,6 +19,7 @@ from streamchisq.page.routes import page_routes
 from streamchisq.pipeline.job import Job
 from streamchisq.pipeline.pipeline import Listener, Pipeline
 from streamchisq.pipeline.previews import Previewer, PreviewListener
+from streamchisq.pipeline.rehearsal import Rehearsal
 from streamchisq.sources.live.feed import Feed
 
 _LONGEST_NAP = 1.5  # seconds; over the time between live frames, so that only they wake the search
@@ -107,7 +108,7 @@ class Daemon:
 
     def _loop(self, pipeline: Pipeline, detectors: list[Detector]) -> None:
         status_log, tidied = StatusLog(self.status, time.monotonic()), 0.0
-        alerter = pipeline.candidates.alerter
+        alerter, rehearsal = pipeline.candidates.alerter, Rehearsal(pipeline)
         journals = [each.checkpoint.journal for each in detectors]
         housekeeping = Housekeeping(pipeline, journals, self.status, self.operation.retain_ns)
         while not self.stopping and not all(each.done for each in detectors):
@@ -120,6 +121,7 @@ class Daemon:
                 self._observe(detector)
             if not worked:
                 self._preview()
+                rehearsal.run()
             if not worked or start > tidied + _CHORES_SECONDS:
                 pipeline.commit()
                 housekeeping.do()

@@ -30,16 +30,13 @@ class AlertFiles:
         self, folder: Path, bank: Bank, searches: Mapping[str, DetectorSearch], options: Alerts
     ) -> None:
         self.folder, self.bank, self.searches, self.options = folder, bank, searches, options
-        self._writer, self._rehearsed = CoincWriter(), options.offline
+        self._writer = CoincWriter()
         self._newest_spectra: dict[str, Spectrum] = {}
 
     def note(self, report: Report) -> None:
         """Take each report before the candidates that follow from it."""
         if report.spectrum is not None:
             self._newest_spectra[report.ifo] = report.spectrum
-        if report.searched and not self._rehearsed:  # or the first alert waits for the kernel
-            self._rehearsed, search = True, self.searches[report.ifo]
-            search.measure(int(search.bank.filters.template_id.max()), report.searched[0].start_ns)
 
     def write(
         self, file: str, candidate: Candidate, measured: Mapping[str, Measured], final: bool

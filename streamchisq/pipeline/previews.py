@@ -1,7 +1,7 @@
 """Provisional triggers and candidates, for a live search that has caught up with its strain."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from streamchisq.engine.preview import LOUD_SNR, Preview, loud
 from streamchisq.model.arrays import Array
 from streamchisq.model.candidate import Candidate
 from streamchisq.model.clock import NS
-from streamchisq.model.report import TRIGGER, Report, Snippets, joined
+from streamchisq.model.report import Report, Snippets, joined
+from streamchisq.pipeline.candidates import CandidateRecorder
 from streamchisq.pipeline.pipeline import Pipeline
 
 PreviewListener = Callable[[str, Array], None]
@@ -21,6 +22,7 @@ INTERVAL_NS = NS // 4
 """However short its blocks are, a detector has at most one preview for so much strain."""
 _MOST_TEMPLATES = 32  # a signal can ring the whole bank, but its odds lie in the best few groups
 _UNDECIDED_NS = AHEAD * CELL_NS
+_RECALLED_SECONDS = 4  # of SNR series: all that the foreground of those steps can see
 
 
 class Previewer:
@@ -32,7 +34,6 @@ class Previewer:
         self._shown = dict.fromkeys(pipeline.searches, 0)  # and the end of its span
         self._loud = joined([])  # the triggers that may be part of a candidate to come
         self._decided_ns = self._candidate_ns = 0
-        self._rehearsed = False
         pipeline.listeners.append(self._note)
 
     def look(self) -> None:
@@ -48,10 +49,9 @@ class Previewer:
         if decided_ns > self._decided_ns:
             self._forget(self._decided_ns - _UNDECIDED_NS)
             self._decided_ns = decided_ns
-            is_loud = len(self._loud) and self._loud["end_time_ns"].min() < decided_ns
-            if is_loud or not self._rehearsed:
+            if len(self._loud) and self._loud["end_time_ns"].min() < decided_ns:
                 every = {ifo: previews.get(ifo) or Preview(each) for ifo, each in searches.items()}
-                (self._coincide if is_loud else self._rehearse)(every)
+                self._coincide(every)
 
     def _note(self, report: Report) -> None:
         """Take a final report, whose last cells coincidence has yet to decide."""
@@ -72,20 +72,6 @@ class Previewer:
         if len(self._loud):
             self._loud = self._loud[self._loud["end_time_ns"] >= before_ns]
 
-    def _rehearse(self, previews: Mapping[str, Preview]) -> None:
-        """Try a made-up trigger, or the first signal would wait for kernels to load or compile."""
-        searched = [each for each in previews.values() if each.span.seconds > 0]
-        if len(searched) < min(len(previews), 2):
-            return
-        made = np.zeros(1, TRIGGER)
-        made["end_time_ns"] = searched[0].span.start_ns
-        made["template_id"] = searched[0].bank.filters.template_id.max()
-        made["snr"] = made["newsnr"] = 2 * LOUD_SNR
-        made["sigmasq"], made["chisq"], made["chisq_dof"] = 1e7, 30, 30
-        first, *others = (each.report(made["template_id"]) for each in searched)
-        self._settle(previews, [replace(first, triggers=made), *others])
-        self._rehearsed = True
-
     def _coincide(self, previews: Mapping[str, Preview]) -> None:
         """Search near the loudest triggers in every detector, and pass on new candidates."""
         loudest = np.argsort(-self._loud["newsnr"], kind="stable")[:_MOST_TEMPLATES]
@@ -98,16 +84,42 @@ class Previewer:
         recorder.alerter.poll()
 
     def _settle(self, previews: Mapping[str, Preview], reports: list[Report]) -> list[Candidate]:
-        """Let a copy of the finder take its next steps."""
+        """Most of a step's time goes on sliding a loud trigger along the others' past SNR series.
 
-        def series(ifo: str, *arguments: Any) -> Snippets | None:
-            return (previews.get(ifo) or recorder.searches[ifo]).snippets(*arguments)
+        No such series is worth as much as a second loud trigger, so a clear signal does without.
+        """
+        settle = partial(
+            settled_ahead, self.pipeline.candidates, previews, reports, self._positions
+        )
+        if sum(len(loud(report.triggers)) > 0 for report in reports) > 1:
+            found = settle(self._decided_ns // NS - _RECALLED_SECONDS)
+            if found and all(map(_is_clear, found)):
+                return found
+        return settle()
 
-        recorder = self.pipeline.candidates
-        finder = recorder.finder.fork(series)
-        for report in reports:
-            finder.inbox.add(report)
-        for ifo, preview in previews.items():
-            if not preview.search.conditioner.queue:
-                finder.inbox.advance(ifo, -(-self._positions[ifo] // NS) * NS)
-        return finder.settle()
+
+def settled_ahead(
+    recorder: CandidateRecorder,
+    previews: Mapping[str, Preview],
+    reports: Iterable[Report],
+    positions: Mapping[str, int],
+    first_second: int = 0,
+) -> list[Candidate]:
+    """Let a copy of the finder take its next steps, with the SNR series from a second on."""
+
+    def series(ifo: str, second: int, *arguments: Any) -> Snippets | None:
+        search = previews.get(ifo) or recorder.searches[ifo]
+        return search.snippets(second, *arguments) if second >= first_second else None
+
+    finder = recorder.finder.fork(series)
+    for report in reports:
+        finder.inbox.add(report)
+    for ifo, preview in previews.items():
+        if not preview.search.conditioner.queue:
+            finder.inbox.advance(ifo, -(-positions[ifo] // NS) * NS)
+    return finder.settle()
+
+
+def _is_clear(candidate: Candidate) -> bool:
+    """Tell whether it is loud in two detectors, and louder than all the time slides."""
+    return candidate.far_is_bound and len(loud(candidate.triggers)) > 1

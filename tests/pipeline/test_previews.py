@@ -9,14 +9,17 @@ import pytest
 
 from streamchisq.coincidence import subthreshold
 from streamchisq.engine.filterbank import FilterBank
+from streamchisq.engine.preview import Preview
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.model.strain import StrainBlock
+from streamchisq.pipeline import previews
 from streamchisq.pipeline.job import Job
 from streamchisq.pipeline.pipeline import Pipeline
 from streamchisq.pipeline.previews import Previewer
+from streamchisq.pipeline.rehearsal import Rehearsal
 from streamchisq.simulation.chirps import Chirp
 from streamchisq.simulation.design import design_spectrum
 from streamchisq.simulation.glitches import Glitch
@@ -133,16 +136,32 @@ def test_each_candidate_comes_once_and_early_with_nearly_its_ranking(plain, prev
         assert abs(measured.z) == pytest.approx(first.triggers["snr"][0], rel=1e-3)
 
 
+def test_a_clear_signal_has_the_same_rate_without_the_past_snr_series(tmp_path, monkeypatch):
+    asked, snippets, outcomes = [], Preview.snippets, []
+    monkeypatch.setattr(Preview, "snippets", lambda *each: asked.append(1) or snippets(*each))
+    for recalled in previews._RECALLED_SECONDS, 1000:
+        monkeypatch.setattr(previews, "_RECALLED_SECONDS", recalled)
+        asked.clear()
+        shown = search(tmp_path / str(recalled), 1)[2]
+        outcomes.append((len(asked), [(when, c.ranking, c.far) for when, c, _ in shown]))
+    (few, quick), (many, thorough) = outcomes
+    assert quick == thorough
+    assert few < many / 2
+
+
 def test_a_live_search_has_tried_what_a_signal_needs_before_the_first(tmp_path, monkeypatch):
-    job, asked = Job(tmp_path, BANK, Settings(), IFOS), []
+    job, asked, measured = Job(tmp_path, BANK, Settings(), IFOS), [], []
     monkeypatch.setattr(subthreshold, "average", lambda *arguments: asked.append(arguments))
     with FilterBank.prepare(BANK, job.settings, 1) as bank, job.open_store() as store:
         pipeline = Pipeline(job, bank, store)
-        previewer = Previewer(pipeline, [])
-        for ifo, samples in strain().items():
+        rehearsal = Rehearsal(pipeline)
+        monkeypatch.setattr(Preview, "measure", lambda *arguments: measured.append(arguments))
+        for count, (ifo, samples) in enumerate(strain().items()):
             pipeline.push(StrainBlock(ifo, GPS * RATE, RATE, samples[: 34 * RATE]))
-        before = len(asked)
-        previewer.look()
+            before = len(asked)
+            rehearsal.run()
+            rehearsal.run()
+            assert len(measured) == count + 1
     assert len(asked) > before
     with StoreReader(tmp_path) as store:
         assert all(each.candidate.network_snr < 9 for each in read_candidates(store))
