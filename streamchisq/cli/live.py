@@ -100,9 +100,9 @@ def live_daemon(args: argparse.Namespace) -> Daemon:
 def follow(daemon: Daemon, jsonl: bool) -> None:
     """Search until the source ends or SIGTERM comes."""
     from streamchisq.daemon.line_feed import LineFeed
-    from streamchisq.formats.triggers.text import preview_lines, report_lines
+    from streamchisq.formats.triggers.feed import JsonFeed
 
-    bank = daemon.job.bank
+    text_of = JsonFeed(daemon.job.bank)
     lines = LineFeed(sys.stdout.fileno(), "--jsonl") if jsonl else None
 
     def show(text: str) -> None:
@@ -112,9 +112,9 @@ def follow(daemon: Daemon, jsonl: bool) -> None:
 
     try:
         daemon.run(
-            [lambda report: show(report_lines(report, bank))] if lines else [],
+            [lambda report: show(text_of.final(report))] if lines else [],
             lambda: signal.signal(signal.SIGTERM, lambda *_: daemon.stop()),
-            [lambda ifo, triggers: show(preview_lines(ifo, triggers, bank))] if lines else [],
+            [lambda ifo, triggers: show(text_of.preview(ifo, triggers))] if lines else [],
         )
         while lines and not daemon.stopping and not lines.flush(0.1):
             pass

@@ -124,6 +124,7 @@ def _print_summary(job: Job, jsonl: bool) -> None:
 
 
 def _json_printer(job: Job) -> Listener:
-    from streamchisq.formats.triggers.text import report_lines
+    from streamchisq.formats.triggers.feed import JsonFeed
 
-    return lambda report: print(report_lines(report, job.bank), end="", flush=True)
+    feed = JsonFeed(job.bank)
+    return lambda report: print(feed.final(report), end="", flush=True)

@@ -31,8 +31,13 @@ def bands(rows: Array) -> Array:
 
 def cuts(rows: Array, bank: Bank) -> Floats:
     """Return the Hz at which each trigger's template is cut, or 0 if the search has all of it."""
-    own = bank.f_final[rows["template_id"]]
-    return np.where(rows["f_final"], rows["f_final"], np.where(own < F_HIGH, own, 0))
+    return np.where(rows["f_final"], rows["f_final"], own_cuts(bank, rows["template_id"]))
+
+
+def own_cuts(bank: Bank, ids: Array | slice = slice(None)) -> Floats:
+    """Return the Hz at which the bank itself cuts each of some templates, or 0."""
+    own = bank.f_final[ids]
+    return np.where(own < F_HIGH, own, 0)
 
 
 def gps_seconds(ns: Array) -> Floats:

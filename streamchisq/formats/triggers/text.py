@@ -14,11 +14,9 @@ from streamchisq.formats.triggers.derived import cuts, effective_distance, effec
 from streamchisq.model.arrays import Array
 from streamchisq.model.bank import PARAMETERS, Bank
 from streamchisq.model.clock import NS
-from streamchisq.model.report import Report, joined
-from streamchisq.model.rows import with_ifo
 
 _TEMPLATE = ("template_id", *PARAMETERS)
-_MEASURED = {
+MEASURED = {
     "snr": "%.9g",
     "coa_phase": "%.9g",
     "chisq": "%.9g",
@@ -32,14 +30,14 @@ _MEASURED = {
     "bad_quality": "%d",
     "f_final": "%s",
 }
-COLUMNS = ("ifo", "end_time", *_TEMPLATE, *_MEASURED)
+COLUMNS = ("ifo", "end_time", *_TEMPLATE, *MEASURED)
 CSV_HEADER = ",".join(COLUMNS) + "\n"
 
 _TIME = "%s%d.%09d"
 _CSV_TEMPLATE = ",".join(["%r"] * len(_TEMPLATE))
-_CSV_LINE = ",".join(["%s", _TIME, "%s", *_MEASURED.values()]) + "\n"
+_CSV_LINE = ",".join(["%s", _TIME, "%s", *MEASURED.values()]) + "\n"
 _JSON_TEMPLATE = ", ".join(f'"{name}": %r' for name in _TEMPLATE)
-_JSON_MEASURED = ", ".join(f'"{name}": {form}' for name, form in _MEASURED.items())
+_JSON_MEASURED = ", ".join(f'"{name}": {form}' for name, form in MEASURED.items())
 _JSON_LINE = f'{{"ifo": %s, "end_time": {_TIME}, %s, {_JSON_MEASURED}}}\n'
 
 
@@ -56,14 +54,9 @@ def json_lines(rows: Array, bank: Bank) -> str:
     return text
 
 
-def report_lines(report: Report, bank: Bank) -> str:
-    """Return `json_lines` for a report's triggers, the early ones last."""
-    return json_lines(with_ifo(report.ifo, joined([report.triggers, report.early])), bank)
-
-
-def preview_lines(ifo: str, triggers: Array, bank: Bank) -> str:
-    """Return `json_lines` that say that the triggers are not final."""
-    return json_lines(with_ifo(ifo, triggers), bank).replace("}\n", ', "final": false}\n')
+def json_templates(ids: Array, bank: Bank) -> Iterable[str]:
+    """Yield the part of a JSON line that describes each of some templates."""
+    return _templates(ids, bank, _JSON_TEMPLATE)
 
 
 def csv_cell(text: str) -> str:
@@ -87,7 +80,7 @@ def _lines(
         np.where(times < 0, "-", ""),
         *np.divmod(np.abs(times), NS),
         _spread(rows["template_id"], lambda ids: _templates(ids, bank, template)),
-        *(derived[name] if name in derived else rows[name] for name in _MEASURED),
+        *(derived[name] if name in derived else rows[name] for name in MEASURED),
     ]
     return "".join(map(line.__mod__, zip(*(column.tolist() for column in columns), strict=True)))
 
