@@ -6,16 +6,18 @@ detector's own noise is a sum of power laws with lines on top, which can fall on
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamchisq.conditioning.periodograms import FREQUENCIES
+from streamchisq.conditioning.ranks import select
+from streamchisq.conditioning.ring import copy
 from streamchisq.conditioning.smoothing import running_mean, running_median
 from streamchisq.model.arrays import Array, Floats, runs
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.runtime.kernels import kernel
 
 _OCTAVE = 8  # nodes
 _NODES = 4 * 2 ** (np.arange(8 * _OCTAVE + 1) / _OCTAVE)
-_RATIOS = _NODES / _NODES[:, None]
+_STEPS = np.arange(len(_NODES)) - np.arange(len(_NODES))[:, None]  # from node i up to node j
 _SKIRT = 4  # nodes; a roll-off is followed for as long as the PSD rises over this many
 _NARROWEST = 1.15  # a lesser ratio of frequencies between stop bands is only a cluster of lines
 _FEWEST_BINS = 16
@@ -41,8 +43,12 @@ def trusted(psd: Floats, averages: float, f_high: float) -> Array:
     stopped = (fine < _STOPPED * _greatest(above)) | (fine < _LOW_PASSED * _greatest(below))
     stopped |= np.interp(FREQUENCIES, _NODES, _sags(floor)) > 0.5
     stopped[top:] = False
-    lineless = np.minimum(fine, running_median(psd[::2], 17).repeat(2)[: len(psd)])
-    keep = ~(_spread(stopped, lineless, floor, above) | _spread(stopped, lineless, floor, below))
+    keep = ~stopped
+    if stopped.any():
+        lineless = np.minimum(fine, running_median(psd[::2], 17).repeat(2)[: len(psd)])
+        keep = ~(
+            _spread(stopped, lineless, floor, above) | _spread(stopped, lineless, floor, below)
+        )
     for start, stop in runs(keep[:top]):
         keep[start:stop] = stop > _NARROWEST * start
     lines = fine > _LINE * _greatest(np.maximum(above, below))
@@ -80,9 +86,17 @@ def _floor(psd: Floats, f_high: float) -> Floats:
     starts = np.searchsorted(FREQUENCIES, _NODES - reach)
     stops = np.searchsorted(FREQUENCIES, np.minimum(_NODES + reach, f_high))
     floor = np.zeros(len(_NODES))
-    for i in np.flatnonzero(f_high >= _NODES):
-        floor[i] = np.sort(psd[starts[i] : stops[i]])[(stops[i] - starts[i]) * 2 // 5]
+    _find_floors(psd, starts[f_high >= _NODES], stops, floor)
     return floor
+
+
+@kernel
+def _find_floors(psd: Floats, starts: Array, stops: Array, floor: Floats) -> None:
+    bins = np.empty(len(psd))
+    for i in range(len(starts)):
+        count = stops[i] - starts[i]
+        copy(psd[starts[i] :], bins, count)
+        floor[i] = select(bins[:count], count * 2 // 5)
 
 
 def _greatest(bounds: Floats) -> Floats:
@@ -92,7 +106,7 @@ def _greatest(bounds: Floats) -> Floats:
 
 def _spread(stopped: Array, lineless: Floats, floor: Floats, bounds: Floats) -> Array:
     """Widen each stop band over its roll-off. The floor carries it past clusters of lines."""
-    limit = _DIMMED * _greatest(np.triu(np.tril(bounds, _SKIRT), -_SKIRT))
+    limit = _DIMMED * _greatest(np.where(abs(_STEPS) <= _SKIRT, bounds, 0))
     dim, spread = stopped | (lineless < limit), np.zeros(len(stopped), bool)
     for start, stop in runs(dim | (np.interp(FREQUENCIES, _NODES, floor) < limit)):
         if stopped[start:stop].any():
@@ -103,7 +117,7 @@ def _spread(stopped: Array, lineless: Floats, floor: Floats, bounds: Floats) -> 
 
 def _sags(floor: Floats) -> Array:
     """Mark the nodes where a gentle high-pass filter left a dip below a broad shoulder."""
-    broad = sliding_window_view(np.pad(floor, (0, 2)), 3).min(axis=1)
+    broad = np.append(np.minimum(np.minimum(floor[:-2], floor[1:-1]), floor[2:]), [0, 0])
     bucket = floor[(_NODES >= _BUCKET) & (_NODES < 1.5 * _BUCKET)].max()
     shoulders = broad * (broad > bucket) * (_NODES < _BUCKET)
     return floor < _SAGGED * _from_above(shoulders).max(axis=1)
@@ -115,7 +129,7 @@ def _from_above(floor: Floats) -> Floats:
     Towards low frequencies, noise falls no faster than shot noise, and not at all under the bucket.
     """
     shot = np.maximum(_NODES, _BUCKET) ** _SHOT_SLOPE
-    return np.triu(np.outer(shot, floor / shot))
+    return np.where(_STEPS >= 0, shot[:, None] * (floor / shot), 0)
 
 
 def _from_below(floor: Floats) -> Floats:
@@ -127,4 +141,6 @@ def _from_below(floor: Floats) -> Floats:
     logs = np.log2(np.maximum(floor, np.finfo(float).tiny))
     slopes = np.clip(logs - np.roll(logs, _OCTAVE), _STEEPEST, 0)
     slopes = np.maximum.accumulate(np.where(_NODES < _BUCKET, _STEEPEST, slopes))
-    return np.tril(floor * (_NODES >= _SEISMIC) * _RATIOS**-slopes)
+    return np.where(
+        _STEPS <= 0, floor * (_NODES >= _SEISMIC) * np.exp2(_STEPS / _OCTAVE * -slopes), 0
+    )

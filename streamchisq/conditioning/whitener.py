@@ -39,6 +39,7 @@ class Whitener:
         self.raw = Ring(4 * RATE, np.nan)  # NaN in gaps and gates
         self.white = Ring(4 * RATE, np.nan)
         self.overwhitened = Ring(8 * RATE)
+        self._quiet_at: int | None = None  # the start of the last second with no hole near it
         self.stretches: list[Stretch] = []  # those that a gate can still reach back into
 
     def push(
@@ -71,7 +72,9 @@ class Whitener:
 
     def missing(self, second: Second) -> float:
         """Return the share of the newest two seconds that is in gaps and gates."""
-        return _count_nans(self.white.values, second.start - RATE, 2 * RATE) / (2 * RATE)
+        if second.start == self._quiet_at:
+            return 0.0
+        return float(np.isnan(self.white.read(second.start - RATE, second.start + RATE)).mean())
 
     def holes(self, second: Second) -> list[tuple[int, int]]:
         """Return the gaps and gates that the newest second has brought, in samples."""
@@ -91,6 +94,7 @@ class Whitener:
         rings = self.raw.values, self.white.values, self.overwhitened.values
         rms = _whiten_quiet(second.samples, start, level, gain, *filters, *rings, white)
         if rms >= 0:
+            self._quiet_at = start
             self.keeper.rms.append(rms)
             self.stretches = [Stretch(start, white, ORDER, predictor, gain)]
         return rms >= 0
@@ -135,15 +139,6 @@ class Whitener:
 
 
 @kernel
-def _count_nans(ring: Floats, start: int, count: int) -> int:
-    samples, found = np.empty(count), 0
-    read_ring(ring, start, samples)
-    for n in range(count):
-        found += samples[n] != samples[n]
-    return found
-
-
-@kernel
 def _whiten_quiet(
     samples: Floats,
     start: int,
@@ -160,10 +155,9 @@ def _whiten_quiet(
 ) -> float:
     """Return the white strain's rms; or -1, and change no ring, if it is not all under a level."""
     series, spectrum = np.empty(FFT_SIZE), np.empty(len(response), np.complex128)
-    past, own, whole = series[:ORDER], series[ORDER : ORDER + RATE], series[: ORDER + RATE]
+    past, own = series[:ORDER], series[ORDER:]
     read_ring(raw_ring, start - ORDER, past)
     copy(samples, own, RATE)
-    series[ORDER + RATE :] = 0
     filter_around(there, back, response, series, spectrum)
     quiet, power = 0, 0.0
     for n in range(RATE):  # a hole in the past has made every sample NaN
@@ -173,7 +167,7 @@ def _whiten_quiet(
         return -1.0
     write_ring(raw_ring, start, samples)
     write_ring(white_ring, start, white)
-    past[:], series[ORDER + RATE :] = 0, 0
+    past[:] = 0
     filter_around(there, back, reversed_response, series, spectrum)
     before = np.empty(ORDER)
     read_ring(overwhitened_ring, start - ORDER, before)
@@ -181,5 +175,5 @@ def _whiten_quiet(
         past[n] = before[n] + gain * past[n]
     for n in range(RATE):
         own[n] *= gain
-    write_ring(overwhitened_ring, start - ORDER, whole)
+    write_ring(overwhitened_ring, start - ORDER, series)
     return (power / RATE) ** 0.5

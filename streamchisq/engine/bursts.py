@@ -35,43 +35,56 @@ _TAPER = (np.sin(np.pi / 2 * np.minimum(_FROM_END / 0.3, 1)) ** 2 / BINS).astype
 def _shapes() -> Array:
     logs = np.log(np.maximum(BAND, BAND[1]))
     rows = [
-        np.exp(-0.5 * ((logs - centre) / width) ** 2)
+        (logs - centre) / width
         for width, low, high in _FAMILIES
         for centre in np.arange(np.log(low), np.log(high), _SPACING * width)
     ]
-    return np.where(np.array(rows) > 1e-6, rows, 0).astype(np.float32)
+    exponents = -0.5 * np.square(rows)
+    inside = exponents > np.log(1e-6)
+    return np.exp(exponents, out=np.zeros(inside.shape, np.float32), where=inside)
 
 
 SHAPES = _shapes()
 """``[shape, bin]``: amplitudes of strain."""
+_USED = SHAPES.reshape(len(SHAPES), -1, LANES).any(axis=2)
+_BANDS = np.stack([_USED.argmax(axis=1), _USED.argmax(axis=1) + _USED.sum(axis=1)], 1) * LANES
 
 
 def add_burst_snrs(triggers: Array, frame: Frame, work: Workspace) -> None:
     """Fill in ``burst_snr`` for a window's triggers."""
-    if not (triggers["snr"] >= LEAST_SNR).any():
+    if not len(triggers) or (snrs := triggers["snr"])[snrs.argmax()] < LEAST_SNR:
         return
-    loudness = np.zeros(BINS // LANES, np.float32)
-    spectrum, weights = newest_rows(frame)
-    scan_bursts(SHAPES, np.ascontiguousarray(spectrum), weights, work, loudness)
-    since_start = triggers["end_time_ns"] - frame.second * NS - round(FRAME_START * NS)
-    triggers["burst_snr"] = np.sqrt(loudness[since_start * (SAMPLES // LANES) // NS])
+    scan_bursts(SHAPES, _BANDS, *newest_rows(frame), frame.second, work, triggers)
 
 
 @kernel
 def scan_bursts(
-    shapes: Array, spectrum: Array, weights: Array, work: Workspace, loudness: Array
+    shapes: Array,
+    bands: Array,
+    spectrum: Array,
+    weights: Array,
+    second: int,
+    work: Workspace,
+    triggers: Array,
 ) -> None:
-    """Set ``loudness`` to the greatest |z|² of any shape around each 16 samples of a frame.
+    """Give each trigger the greatest |z| of any shape around its 16 samples of a frame.
 
-    ``spectrum`` is ``[real or imaginary, bin]``, and z = Σ spectrum × h / √(Σ h² × weights).
+    ``spectrum`` is ``[real or imaginary, bin]``, and z = Σ spectrum × h / √(Σ h² × weights). A
+    shape is zero but from bin ``bands[shape, 0]`` up to ``bands[shape, 1]``.
     """
+    first, stop = BINS, 0
+    for each in triggers:
+        sample = _tile_start(each.end_time_ns, second)
+        first, stop = min(first, sample - BEFORE * LANES), max(stop, sample + (AFTER + 1) * LANES)
     series, tapered, floored = work.series, work.halves[0], work.weights
     _taper(spectrum, weights, tapered, floored)
     work.loudness[:] = 0
     for shape in range(len(shapes)):
         norm = splat(0)
-        for k in range(0, BINS, LANES):
-            h = load(shapes, shape * BAND_BINS + k) if k < BAND_BINS else splat(0)
+        for k in range(0, 2 * PLANE, LANES):
+            store(series, k, splat(0))
+        for k in range(bands[shape, 0], bands[shape, 1], LANES):
+            h = load(shapes, shape * BAND_BINS + k)
             norm += h * h * load(floored, k)
             store(series, k, h * load(tapered, k))
             store(series, PLANE + k, h * load(tapered, PLANE + k))
@@ -80,15 +93,21 @@ def scan_bursts(
             continue
         inverse_fft(series[0], series[1])
         scale = splat(1 / sigmasq)
-        for k in range(0, BINS, LANES):
+        for k in range(first, stop, LANES):
             real, imaginary = load(series, k), load(series, PLANE + k)
             power = (real * real + imaginary * imaginary) * scale
             store(work.loudness, k, maximum(load(work.loudness, k), power))
-    for tile in range(len(loudness) - BEFORE - AFTER):
-        peak = splat(0)
-        for near in range(tile, tile + BEFORE + 1 + AFTER):
-            peak = maximum(peak, load(work.loudness, near * LANES))
-        loudness[tile + BEFORE] = largest(peak)
+    for each in triggers:
+        peak, sample = splat(0), _tile_start(each.end_time_ns, second)
+        for near in range(sample - BEFORE * LANES, sample + (AFTER + 1) * LANES, LANES):
+            peak = maximum(peak, load(work.loudness, near))
+        each.burst_snr = np.sqrt(largest(peak))
+
+
+@step
+def _tile_start(time_ns: int, second: int) -> int:
+    """Return the first of the 16 samples of a window's frame in which a time of its block lies."""
+    return (time_ns - second * NS - round(FRAME_START * NS)) * (SAMPLES // LANES) // NS * LANES
 
 
 @step

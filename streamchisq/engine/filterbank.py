@@ -116,7 +116,8 @@ class FilterBank:
 
     def search(self, frame: Frame, tasks: Iterable[tuple[int, int]], scratch: Scratch) -> Array:
         """Do as `peaks` does, for some of the tasks, and on this thread alone."""
-        return joined(self._search(frame, tasks, self.cuts, *scratch))
+        parts = self._search(frame, tasks, self.cuts, *scratch)
+        return parts[0] if len(parts) == 1 else joined(parts)
 
     def own_scratch(self) -> Scratch:
         """Return scratch memory that belongs to the calling thread."""

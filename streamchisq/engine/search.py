@@ -1,6 +1,5 @@
 """The search of one detector: strain in, reports out, with no I/O and no clock."""
 
-import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -195,7 +194,8 @@ class DetectorSearch:
         if self.early:
             early = self.early.outside(self._settled(early, report, window))
         triggers = self._settled(triggers, report, window)
-        return [dataclasses.replace(report, triggers=triggers, early=early)]
+        account = report.searched, report.skipped, report.gates, report.spectrum
+        return [Report(report.ifo, report.span, triggers, *account, early)]
 
     def _settled(self, triggers: Array, report: Report, window: Window) -> Array:
         """Return those in the time that a report has searched, judged and marked."""
@@ -203,7 +203,7 @@ class DetectorSearch:
         parts = [
             triggers[times.searchsorted(a) : times.searchsorted(b)] for a, b in report.searched
         ]
-        return self.judged(joined(parts), window.bad_quality)
+        return self.judged(parts[0] if len(parts) == 1 else joined(parts), window.bad_quality)
 
     def judged(self, triggers: Array, bad_quality: Iterable[Span]) -> Array:
         """Fill in the veto and the marks of some triggers, which are in order of time."""

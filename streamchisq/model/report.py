@@ -29,6 +29,9 @@ TRIGGER = np.dtype(
 )
 
 
+_NO_TRIGGERS = np.empty(0, TRIGGER)
+
+
 def joined(parts: Iterable[Array]) -> Array:
     """Copy any number of arrays of triggers into one."""
     return join(list(parts) or [np.empty(0, TRIGGER)])
@@ -66,14 +69,14 @@ class Report:
 
     ifo: str
     span: Span
-    triggers: Array = field(default_factory=lambda: np.empty(0, TRIGGER))
+    triggers: Array = field(default_factory=lambda: _NO_TRIGGERS)
     """Records of type ``TRIGGER``, in order of time and then of template."""
     searched: tuple[Span, ...] = ()
     skipped: tuple[Skipped, ...] = ()
     gates: tuple[Span, ...] = ()
     spectrum: Spectrum | None = None
     """The PSD, if a new one came into use."""
-    early: Array = field(default_factory=lambda: np.empty(0, TRIGGER))
+    early: Array = field(default_factory=lambda: _NO_TRIGGERS)
     """The triggers of templates that passed their cuts in ``span``. Their mergers come later."""
 
     def since(self, start_ns: int) -> "Report":

@@ -44,6 +44,8 @@ class Spectrum:
 
     def usable(self, frequencies: Floats) -> np.ndarray:
         """Tell which frequencies have a value on both sides of them, or at them."""
+        if self.psd.all():
+            return (frequencies >= self.frequencies[0]) & (frequencies <= self.frequencies[-1])
         known = (self.psd > 0).astype(float)
         return np.interp(frequencies, self.frequencies, known, left=0, right=0) > 1 - 1e-9
 

@@ -70,12 +70,14 @@ class CandidateRecorder:
         self._saved, self._held = state.decided, False
         self.needs_from_ns = state.needs_from_ns
 
-    def add(self, report: Report) -> None:
-        """Store a report, and in the same transaction all that follows from it."""
-        self.alerter.note(report)
+    def add(self, *reports: Report) -> None:
+        """Store some reports, and in the same transaction all that follows from them."""
+        for report in reports:
+            self.alerter.note(report)
         with self.store.transaction():
-            self.store.add(report)
-            self.finders.add(report)
+            self.store.add(*reports)
+            for report in reports:
+                self.finders.add(report)
             self._settle()
         self.alerter.poll()
 

@@ -113,8 +113,8 @@ class Pipeline(Network):
             for write in writes:
                 write()
             reports, self._unstored = self._unstored, []
-            for report in reports:
-                self.candidates.add(report)
+            if reports:
+                self.candidates.add(*reports)
         for report in reports:
             self._tell(report)
 

@@ -23,10 +23,11 @@ from streamchisq.runtime.cache import cache_folder, cache_writer, optional_cachi
 from streamchisq.runtime.kernels import intrinsic
 from streamchisq.runtime.lanes import emit_pointer
 
-_MEASURE_AND_DESTROY_INPUT = 1
+_MEASURE, _ESTIMATE, _DESTROY_INPUT = 0, 64, 1
+_LONGEST_MEASURED = 4 * RATE  # longer transforms are too rare to repay it
 _PLANNER = threading.Lock()  # only execution is thread-safe
 _PLAN, _EXECUTE = "fftw_plan_dft_%s_1d", "fftw_execute_dft_%s"
-_WANTED = ("r2c", RATE), ("r2c", 2 * RATE), ("r2c", 4 * RATE), ("c2r", 4 * RATE)
+_WANTED = *(("r2c", seconds * RATE) for seconds in (1, 2, 3, 4, 16)), ("c2r", 3 * RATE)
 
 
 class Plan(NamedTuple):
@@ -36,14 +37,15 @@ class Plan(NamedTuple):
     plan: int
 
 
+@functools.cache
 def forward(size: int) -> Plan:
-    """Return the plan from 1, 2 or 4 seconds of float64 samples to their spectrum."""
+    """Return the plan from 1, 2, 3, 4 or 16 seconds of float64 samples to their spectrum."""
     with _PLANNER:
         return _plans()["r2c", size]
 
 
 def inverse(size: int) -> Plan:
-    """Return the plan from a spectrum back to 4 seconds of samples."""
+    """Return the plan from a spectrum back to 3 seconds of samples."""
     with _PLANNER:
         return _plans()["c2r", size]
 
@@ -61,7 +63,8 @@ def _plans() -> dict[tuple[str, int], Plan]:
     for kind, size in _WANTED:
         source, target = np.zeros((2, size + 2))
         planner, execute = (getattr(fftw, name % kind) for name in (_PLAN, _EXECUTE))
-        plan = planner(size, source.ctypes.data, target.ctypes.data, _MEASURE_AND_DESTROY_INPUT)
+        flags = _DESTROY_INPUT | (_MEASURE if size <= _LONGEST_MEASURED else _ESTIMATE)
+        plan = planner(size, source.ctypes.data, target.ctypes.data, flags)
         plans[kind, size] = Plan(ctypes.cast(execute, ctypes.c_void_p).value or 0, plan)
     text = fftw.fftw_export_wisdom_to_string()
     if set(text.splitlines()) != set(wisdom.splitlines()):

@@ -39,6 +39,11 @@ _STEP_OPTIONS: dict[str, Any] = {
 
 
 @functools.cache
+def _processor() -> str:
+    return binding.get_host_cpu_name()
+
+
+@functools.cache
 def _stamp(package: str) -> str:
     return source_digest(
         "model/grid.py", "runtime/*.py", "templates/layout.py", f"{package}/**/*.py"
@@ -126,7 +131,7 @@ def kernel(function: F) -> F:
         cache = _QuickCache(function)
         name = f"{function.__module__}.{function.__name__}"
         stamp = _stamp(name.split(".")[1])
-        folder = cache_folder() / "kernels" / f"{stamp}-{binding.get_host_cpu_name()}"
+        folder = cache_folder() / "kernels" / f"{stamp}-{_processor()}"
         cache._cache_file = _CheckedFiles(str(folder), name, stamp)
         compiled._cache = cache
     return cast(F, compiled)

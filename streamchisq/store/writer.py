@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from streamchisq.model.bank import Bank
-from streamchisq.model.clock import Span, format_gps
+from streamchisq.model.clock import Span, format_gps, merge_spans
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import NO_DATA, TRIGGER, Report
 from streamchisq.model.settings import Settings
@@ -106,27 +106,41 @@ class StoreWriter:
                 self.connection.rollback()
                 raise
 
-    def add(self, report: Report) -> None:
-        """Store a report. Outside a `transaction` it is committed at once.
+    def add(self, *reports: Report) -> None:
+        """Store some reports. Outside a `transaction` they are committed at once.
 
         A report may not start before its detector's position. If it starts after it, the time
         between is recorded as skipped.
         """
-        _check_triggers(report)
+        for report in reports:
+            _check_triggers(report)
         with self.transaction():
-            self._advance(report.ifo, report.span)
+            run: list[Report] = []
+            for report in reports:
+                if run and (run[-1].ifo, run[-1].span.end_ns) != (report.ifo, report.span.start_ns):
+                    self._add_run(run)
+                    run = []
+                run.append(report)
+            if run:
+                self._add_run(run)
+
+    def _add_run(self, reports: Sequence[Report]) -> None:
+        """Store reports of one detector, each of which starts where the last ended."""
+        ifo = reports[0].ifo
+        self._advance(ifo, Span(reports[0].span.start_ns, reports[-1].span.end_ns))
+        for span in merge_spans(span for report in reports for span in report.searched):
+            self._add_span(ifo, schema.SEARCHED, span)
+        for report in reports:
             if len(report.triggers):
                 self._add_triggers(report)
             if len(report.early):
                 add_early(self.connection, report, self._layout)
-            for span in report.searched:
-                self._add_span(report.ifo, schema.SEARCHED, span)
             for span, reason in report.skipped:
-                self._add_span(report.ifo, schema.SKIPPED, span, reason)
+                self._add_span(ifo, schema.SKIPPED, span, reason)
             for span in sorted(report.gates):
-                self._add_span(report.ifo, schema.GATE, span)
+                self._add_span(ifo, schema.GATE, span)
             if report.spectrum is not None:
-                self._add_spectrum(report.ifo, report.span.start_ns, report.spectrum)
+                self._add_spectrum(ifo, report.span.start_ns, report.spectrum)
 
     def _record_start(self) -> int:
         """Note the time and the software, and return the id of the triggers' layout."""

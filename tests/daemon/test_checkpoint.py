@@ -18,16 +18,8 @@ from tests import live
 from tests.live import GPS, RATE, at
 
 BANK, SETTINGS = Bank([30, 1.5], [25, 1.4]), Settings(snr_threshold=3.5)
-NOT_SAVED = {
-    "_table",
-    "_plain",
-    "skipping",
-    "stretches",
-    "frames",
-    "weights",
-    "resampler",
-    "misfit",
-}
+NOT_SAVED = {"skipping", "stretches", "frames", "weights", "resampler", "misfit"}
+NOT_SAVED |= {"_table", "_plain", "_quiet_at"}  # they only save time
 NOT_SAVED |= {"units", "band_log"}  # like the misfit check, they only log
 
 
