@@ -50,9 +50,12 @@ class Inbox:
         """Take a detector's next report, perhaps with other triggers in place of its own."""
         self.advance(report.ifo, report.span.end_ns)
         if report.searched and report.searched[-1].end_ns > self.second * NS:
-            self._waiting[report.ifo].append(
-                _Waiting(report.searched, report.triggers if triggers is None else triggers)
-            )
+            own = report.triggers if triggers is None else triggers
+            if len(own) > self.most:  # a glitch's would take far more memory while they wait
+                times = own["end_time_ns"].copy()
+                edges = times.searchsorted(np.arange(times[0] // NS + 1, times[-1] // NS + 1) * NS)
+                own = joined(map(self._best, np.split(own, edges)))
+            self._waiting[report.ifo].append(_Waiting(report.searched, own))
             self.end_ns = max(self.end_ns, report.searched[-1].end_ns)
 
     def advance(self, ifo: str, time_ns: float = math.inf) -> None:

@@ -15,7 +15,7 @@ from streamchisq.coincidence.signals import Signal
 from streamchisq.coincidence.state import State
 from streamchisq.model.arrays import Array
 from streamchisq.model.candidate import TRANSIENT
-from streamchisq.model.clock import Span
+from streamchisq.model.clock import NS, Span
 from streamchisq.model.errors import InputError
 from streamchisq.model.report import TRIGGER, Report, joined
 from streamchisq.store import codec, database, schema
@@ -30,6 +30,7 @@ RANKING_VERSION = 1
 _OWN = ("log_volumes", "found", "exposure", "borrowed")
 _OF_MODELS = ("cells", "seconds", "glitches", "recent")
 _PRUNING_SECONDS = 1024
+_PIECE_NS = 8 * NS  # of triggers are read at a time
 
 
 class StateWriter:
@@ -154,10 +155,10 @@ def reports_since(store: StoreReader, ifo: str, start_ns: int) -> Iterator[Repor
     Their early triggers include some that belong to other reports.
     """
     for start, end in store.searched(ifo):
-        if end > start_ns:
-            span = Span(max(start, start_ns), end)
-            wanted = Selection(ifos=[ifo], start_ns=span.start_ns, end_ns=end, vetoed=False)
-            foretold = replace(wanted, end_ns=end + LONGEST_LEAD_NS, early=True)
+        for first in range(max(start, start_ns), end, _PIECE_NS):
+            span = Span(first, min(first + _PIECE_NS, end))
+            wanted = Selection(ifos=[ifo], start_ns=first, end_ns=span.end_ns, vetoed=False)
+            foretold = replace(wanted, end_ns=span.end_ns + LONGEST_LEAD_NS, early=True)
             triggers, early = _triggers(store, wanted), _triggers(store, foretold)
             yield Report(ifo, span, triggers, searched=(span,), early=early)
     if ifo in store.extents:
