@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from streamchisq.coincidence.grid import STEP
 from streamchisq.coincidence.sums import LEAST_RANKING, log_odds_of
 from streamchisq.model.arrays import Array, Floats
-from streamchisq.runtime.kernels import kernel
+from streamchisq.runtime.kernels import kernel, step
 
 BINS = 4096
 BINS_PER_E = 1000
@@ -51,10 +52,18 @@ class Background:
         """Count the events at least as loud, and the slightly quieter ones in the same bin."""
         return int(self.counts[_bin(float(ranking)) :].sum())
 
-    def least_kept(self) -> float:
-        """Return the ranking from which events are worth keeping whole."""
-        most = min(KEPT_EVENTS, KEPT_RATE * self.cells / STEP + 10)
-        return _edge(_first_of_loudest(self.counts, float(most)))
+    def file(
+        self, rankings: Floats, transients: Array, counted: Array, cells: int
+    ) -> tuple["Background", float, Floats, Array]:
+        """Do as `plus` does for the ``counted`` events, in counts that the two then share.
+
+        Also returns the ranking from which events are worth keeping whole, and those that are.
+        """
+        cells += self.cells
+        most = float(min(KEPT_EVENTS, KEPT_RATE * cells / STEP + 10))
+        return Background(self.counts, cells), *_file(
+            self.counts, rankings, transients, counted, most
+        )
 
     def slid_rate(self, ranking: float) -> Rate | None:
         """Return the rate that time slides show, if there are any."""
@@ -92,13 +101,32 @@ def _plus(counts: Array, rankings: Floats, sign: int) -> Array:
 
 
 @kernel
+def _file(
+    counts: Array, rankings: Floats, transients: Array, counted: Array, most: float
+) -> tuple[float, Floats, Array]:
+    for i in range(len(rankings)):
+        counts[_bin(rankings[i])] += counted[i]
+    least = _edge(_first_of_loudest(counts, most))
+    kept = [i for i in range(len(rankings)) if counted[i] and rankings[i] >= least]
+    own = np.empty((len(kept), transients.shape[1]), transients.dtype)
+    for i, place in np.ndindex(own.shape):
+        own[i, place] = transients[kept[i], place]
+    return least, np.array([rankings[i] for i in kept]), own
+
+
+@step
 def _first_of_loudest(counts: Array, most: float) -> int:
     """Return the lowest bin from which there are at most so many events."""
     first, louder = BINS, 0
-    while first and (louder := louder + counts[first - 1]) <= most:
-        first -= 1
+    for stride in 64, 1:
+        while first:
+            more = counts[first - stride : first].sum()
+            if louder + more > most:
+                break
+            first, louder = first - stride, louder + more
     return first
 
 
+@register_jitable
 def _edge(number: int) -> float:
     return LEAST_RANKING * math.exp(number / BINS_PER_E)

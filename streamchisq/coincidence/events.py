@@ -33,34 +33,28 @@ def lone_events(held: Held, detector: int, start: int, log_volume: float) -> Eve
 
 
 @kernel
-def add_lone_clusters(held: Held, order: Array, sums: Sums) -> None:
+def add_lone_clusters(held: Held, sums: Sums) -> None:
     """Add to the foreground each cluster whose detector was the only one to observe."""
-    for place, detector in enumerate(order):
+    for place, detector in enumerate(sums.orders[0]):
         for cell in range(VIEW):
             at = sums.start + cell - held.first_cell
             if held.cells[detector, at].is_peak and held.observing[at] == 1 << detector:
                 sums.group[:] = -1
                 sums.group[place] = held.cells[detector, at].place
-                add_term(sums, 0, cell, _lone_odds(held, detector, at))
+                add_term(sums, 0, 0, cell, _lone_odds(held, detector, at))
 
 
 @kernel
-def slid_events(held: Held, order: Array, delays: Array, sums: Sums, mirrored: Sums) -> Events:
-    """Return the events of every slide but the foreground, in both orders of the detectors."""
-    count = len(sums.used) - 1
-    events = find_events(sums, 1, count + 1)
-    forward = len(events)
-    events.extend(find_events(mirrored, 1, count + 1))
+def slid_events(held: Held, delays: Array, sums: Sums) -> Events:
+    """Return the events of every slide but the foreground."""
+    events, order, count = find_events(sums, True), sums.orders[0], sums.used.shape[1] - 1
     slides, cells = np.empty(len(events), np.int64), np.empty(len(events), np.int64)
     rankings = np.empty(len(events))
     transients = np.zeros((len(events), len(order)), held.transients.dtype)
-    for i, (slide, cell, ranking) in enumerate(events):
-        slides[i], cells[i], rankings[i] = slide - 1 + count * (i >= forward), cell - REACH, ranking
+    for i, (way, slide, cell, ranking) in enumerate(events):
+        slides[i], cells[i], rankings[i] = way * count + slide - 1, cell - REACH, ranking
         for place, detector in enumerate(order):
-            if i < forward:
-                member = sums.members[slide, cell, place]
-            else:
-                member = mirrored.members[slide, cell, len(order) - 1 - place]
+            member = sums.members[way, slide, cell, len(order) - 1 - place if way else place]
             own = transients[i]
             if member >= 0:
                 at = cell_of(held, member)

@@ -1,7 +1,6 @@
 """Reports in, candidates out, with no I/O and no clock."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from copy import deepcopy
 from typing import NamedTuple
@@ -27,7 +26,7 @@ from streamchisq.coincidence.ranking.prior import Prior
 from streamchisq.coincidence.ranking.single import log_reach
 from streamchisq.coincidence.recent import SPARE, Recent
 from streamchisq.coincidence.signals import Signal, is_sure
-from streamchisq.coincidence.slides import Event, Slider, Slides, detectors_in
+from streamchisq.coincidence.slides import Event, Slider, Slides, names_in
 from streamchisq.coincidence.state import State, rate_of
 from streamchisq.coincidence.subthreshold import Series
 from streamchisq.coincidence.sums import log_odds_of
@@ -156,10 +155,9 @@ class Finder:
         for ifo, triggers in zip(self.ifos, contents.triggers, strict=True):
             if len(triggers) and ifo not in state.log_volumes:
                 state.note_volume(ifo, 3 * float(np.median(log_reach(triggers, self.prior))))
-        for network, cells in Counter(contents.observing).items():
-            state.exposure += (
-                state.volume_share(self._names(network)) * cells / STEP if network else 0
-            )
+        for network in dict.fromkeys(filter(None, contents.observing)):
+            cells = contents.observing.count(network)
+            state.exposure += state.volume_share(names_in(self.ifos, network)) * cells / STEP
         if state.borrowed:
             return
         for model, triggers in zip(self._models, contents.triggers, strict=True):
@@ -179,7 +177,7 @@ class Finder:
         state, network = self.state, int(self._recent.masks(event.cell, 1)[0])
         for detector in event.detectors:
             network |= 1 << detector
-        observing, lone = self._names(network), network.bit_count() == 1
+        observing, lone = names_in(self.ifos, network), network.bit_count() == 1
         background, own_louder = state.background(observing), 0
         follows = any(s.cell + REACH < event.cell < s.stop for s in state.signals)
         for slides in self._unfiled + ([] if lone else newest):
@@ -213,13 +211,11 @@ class Finder:
         return candidate
 
     def _file(self, slides: Slides) -> None:
-        observing, (kept, cells) = self._names(slides.network), self._counted(slides)
-        name = background_name(observing)
-        background = self.state.background(observing).plus(slides.rankings[kept], cells)
-        self.state.backgrounds[name], least = background, background.least_kept()
-        places = np.flatnonzero(kept & (slides.rankings >= least))
-        loudest = slides.rankings[places], slides.transients.take(places, 0)
-        self.filed.append(Filed(name, slides.second, least, *loudest))
+        observing = names_in(self.ifos, slides.network)
+        name, background = background_name(observing), self.state.background(observing)
+        filed = background.file(slides.rankings, slides.transients, *self._counted(slides))
+        self.state.backgrounds[name] = filed[0]
+        self.filed.append(Filed(name, slides.second, *filed[1:]))
 
     def _counted(self, slides: Slides, with_echoes: bool = False) -> tuple[Array, int]:
         """Tell which events, and how many cells, have every detector at a usable time."""
@@ -231,6 +227,3 @@ class Finder:
             observing[max(signal.first - oldest, 0) : max(stop - oldest, 0)] = 0
         first = first_decided(slides.second) - oldest
         return counted(observing, slides.network, first, slides.delays, slides.slides, slides.cells)
-
-    def _names(self, network: int) -> tuple[str, ...]:
-        return tuple(self.ifos[detector] for detector in detectors_in(network))

@@ -39,32 +39,31 @@ class Terms(NamedTuple):
 
 
 @kernel
-def add_coincidences(held: Held, order: Array, terms: Terms, sums: Sums) -> None:
-    """Add every coincidence to its cell of its slide. It lies in its earliest trigger's cell.
-
-    ``order`` has the detector in each place.
-    """
+def add_coincidences(held: Held, terms: Terms, sums: Sums) -> None:
+    """Add every coincidence to its cell of its slide. It lies in its earliest trigger's cell."""
     shared = np.empty((1 << held.shift, 2), np.int32)
-    _add_coincidences(held, order, terms, sums, shared)
+    for way in range(len(sums.orders)):
+        _add_one_way(held, terms, sums, way, shared)
 
 
 @step
-def _add_coincidences(held: Held, order: Array, terms: Terms, sums: Sums, shared: Array) -> None:
+def _add_one_way(held: Held, terms: Terms, sums: Sums, way: int, shared: Array) -> None:
+    order = sums.orders[way]
     for lead in range(len(order) - 1):
         for age in range(len(held.rows)):
             row, cell = held.rows[age, order[lead]], held.first_cell + age * STEP
             for place in range(lead + 1, len(order) if row >= 0 else 0):
                 first, last = _reachable(sums, cell, lead, place)
                 for second in range(last, first - 1, -1):
-                    count = _share(held, terms, row, row_of(held, order[place], second), shared)
-                    for k in range(count):
-                        _pair(held, order, terms, sums, (lead, place), shared[k])
+                    other = row_of(held, order[place], second)
+                    for k in range(_share(held, terms, row, other, shared)):
+                        _pair(held, terms, sums, way, lead, place, shared[k])
 
 
 @step
 def _reachable(sums: Sums, cell: int, lead: int, place: int) -> tuple[int, int]:
     """Return the first and last second of a later place that can meet a leading second in view."""
-    least, most, unit = 0, len(sums.total) - 1, sums.spacing
+    least, most, unit = 0, sums.used.shape[1] - 1, sums.spacing
     if lead:
         least = max(-((cell + STEP - 1 - sums.start) // (lead * unit)), 0)
         most = min((sums.start + VIEW - 1 - cell) // (lead * unit), most)
@@ -97,10 +96,10 @@ def _share(held: Held, terms: Terms, row: int, other: int, shared: Array) -> int
 
 @step
 def _pair(
-    held: Held, order: Array, terms: Terms, sums: Sums, places: tuple[int, int], heads: Array
+    held: Held, terms: Terms, sums: Sums, way: int, lead: int, place: int, heads: Array
 ) -> None:
     """Enter each pair from two chains that coincides in view."""
-    (lead, place), i, unit = places, heads[0], sums.spacing * CELL_NS
+    order, i, unit = sums.orders[way], heads[0], sums.spacing * CELL_NS
     stride, template = (place - lead) * unit, held.links[i].template_id
     windows = terms.agreement.windows_ns[terms.classes[template]]
     while i >= 0:
@@ -110,24 +109,24 @@ def _pair(
             slide = (apart + stride // 2) // stride
             slid = time + lead * slide * unit - sums.start * CELL_NS
             near = abs(apart - slide * stride) <= windows[order[lead], order[place]]
-            if near & (0 <= slide < len(sums.total)) & (0 <= slid < VIEW * CELL_NS):
+            if near & (0 <= slide < sums.used.shape[1]) & (0 <= slid < VIEW * CELL_NS):
                 for other in range(len(order)):
                     sums.group[other] = i if other == lead else j if other == place else -1
-                _enter(held, order, terms, sums, template, slide)
+                _enter(held, terms, sums, way, slide, template)
             j = held.links[j].earlier
         i = held.links[i].earlier
 
 
 @step
-def _enter(held: Held, order: Array, terms: Terms, sums: Sums, template: int, slide: int) -> None:
+def _enter(held: Held, terms: Terms, sums: Sums, way: int, slide: int, template: int) -> None:
     """Add a pair, and then again with each further detector that has a trigger to fit it."""
     windows = terms.agreement.windows_ns[terms.classes[template]]
-    shift = slide * sums.spacing * CELL_NS
+    order, shift = sums.orders[way], slide * sums.spacing * CELL_NS
     while True:
         odds, earliest, last = _rank(held, order, terms, template, shift, sums.group)
         if earliest < sums.start * CELL_NS or last >= (sums.start + VIEW) * CELL_NS:
             return
-        add_term(sums, slide, earliest // CELL_NS - sums.start, odds)
+        add_term(sums, way, slide, earliest // CELL_NS - sums.start, odds)
         if not _extend(held, order, windows, template, shift, sums.group):
             return
 

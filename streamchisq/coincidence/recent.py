@@ -88,10 +88,8 @@ class Recent:
         passed, self.second = min(second - self.second, MEMORY), second
         self.held = held = self.held._replace(first_cell=(second + 1) * STEP - _CELLS)
         self._whole.extend([contents.triggers] * passed)
-        for array in held.observing, held.cells, held.transients:  # a row's end is filled anew
-            flat, moved = array.reshape(-1).view(np.uint8), passed * STEP * array.itemsize
-            flat[: len(flat) - moved] = flat[moved:]
-        held.observing[-passed * STEP :], held.observing[-STEP:] = 0, contents.observing
+        held.observing[: -passed * STEP] = held.observing[passed * STEP :]
+        held.observing[-passed * STEP :] = [0] * ((passed - 1) * STEP) + contents.observing
         for detector, triggers in enumerate(contents.triggers):
             self._row = (self._row + 1) % len(self._counts)
             self._resize(self._row, len(triggers))
@@ -112,6 +110,8 @@ def _enter(held: Held, new: Array, detector: int, row: int, passed: int, prior: 
     cells, transients, kept = held.cells[detector], held.transients[detector], MEMORY - passed
     for age in range(MEMORY):
         held.rows[age, detector] = held.rows[age + passed, detector] if age < kept else -1
+    for c in range(kept * STEP):
+        cells[c], transients[c] = cells[c + passed * STEP], transients[c + passed * STEP]
     for c in range(kept * STEP, _CELLS):
         cells[c], transients[c].cell = _EMPTY[0], held.first_cell + c
     held.rows[-1, detector] = row if len(new) else -1

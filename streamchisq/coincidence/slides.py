@@ -17,6 +17,8 @@ from streamchisq.coincidence.subthreshold import Followed, Series, loud_clusters
 from streamchisq.coincidence.sums import Sums, add_cluster, find_events, new_sums
 from streamchisq.model.arrays import Array, Floats, join, take
 
+_UNSLID = np.zeros((1, 1), np.int64)
+
 
 class Event(NamedTuple):
     """A peak of the foreground. It has a trigger and a transient for each of its detectors."""
@@ -44,9 +46,16 @@ class Slides(NamedTuple):
     """``[event, detector of the network]``. One with no trigger there has only its cell."""
 
 
-def detectors_in(mask: int) -> list[int]:
+@functools.cache
+def detectors_in(mask: int) -> tuple[int, ...]:
     """Return the numbers of a mask's detectors."""
-    return [number for number in range(mask.bit_length()) if mask >> number & 1]
+    return tuple(number for number in range(mask.bit_length()) if mask >> number & 1)
+
+
+@functools.cache
+def names_in(ifos: tuple[str, ...], mask: int) -> tuple[str, ...]:
+    """Return the names of a mask's detectors."""
+    return tuple(ifos[number] for number in detectors_in(mask))
 
 
 class Slider:
@@ -55,7 +64,7 @@ class Slider:
     def __init__(
         self,
         recent: Recent,
-        ifos: Sequence[str],
+        ifos: tuple[str, ...],
         series: Series | None,
         threshold: float,
         longest: int,
@@ -68,36 +77,34 @@ class Slider:
         self._followed: dict[tuple[int, int], Followed] = {}
 
     def step(
-        self, log_volume_of: Callable[[list[str]], float], signals: Sequence[int] = ()
+        self, log_volume_of: Callable[[Sequence[str]], float], signals: Sequence[int] = ()
     ) -> tuple[list[Event], list[Slides]]:
         """Return the foreground, and the backgrounds: the network's, and each detector's own.
 
         ``log_volume_of`` is `State.log_volume`. No background will count the ``signals``.
         """
-        recent, start = self.recent, first_decided(self.recent.second) - REACH
-        masks = recent.masks(start, VIEW).tolist()
-        network = functools.reduce(operator.or_, masks)
-        numbers = detectors_in(network)
-        order, backgrounds = np.array(numbers, np.int64), []
-        log_volume = log_volume_of([self.ifos[number] for number in numbers])
-        held = recent.held
-        for number in numbers if self.longest else ():
-            own = lone_events(held, number, start, log_volume_of([self.ifos[number]]))
-            backgrounds.append(Slides(recent.second, 1 << number, _delays(1, 1, 0), *own))
-        if len(order) > 1:
-            followed = self._follow(start, signals)
-            sums = self._coincide(order, start, log_volume, followed)
-        else:
-            sums = new_sums(start, log_volume, 1, 1, len(order))
-        if len(order) > 1 and self.longest:
-            mirrored = self._coincide(order[::-1].copy(), start, log_volume, followed)
-            delays = _delays(len(order), len(sums.used) - 1, sums.spacing)
-            slid = slid_events(held, order, delays, sums, mirrored)
-            backgrounds.append(Slides(recent.second, network, delays, *slid))
-        if any(mask.bit_count() == 1 for mask in set(masks)):
-            add_lone_clusters(held, order, sums)
-        events = find_events(sums, 0, 1) if sums.used[0] else []
-        return [self._event(order, sums, cell, ranking) for _, cell, ranking in events], backgrounds
+        second, held = self.recent.second, self.recent.held
+        start = first_decided(second) - REACH
+        masks = set(self.recent.masks(start, VIEW).tolist())
+        network, backgrounds = functools.reduce(operator.or_, masks), []
+        spacing, names = self.terms.agreement.spacing, names_in(self.ifos, network)
+        orders, slides, delays = _slides(network, spacing, self.longest)
+        for number in detectors_in(network) if self.longest else ():
+            own = lone_events(held, number, start, log_volume_of((self.ifos[number],)))
+            backgrounds.append(Slides(second, 1 << number, _UNSLID, *own))
+        sums = new_sums(start, log_volume_of(names), spacing, slides, orders)
+        if len(names) > 1:
+            add_coincidences(held, self.terms, sums)
+            for each in self._follow(start, signals):
+                add_cluster(
+                    held, sums, each.detector, each.cell, each.places, each.odds, each.factors
+                )
+        if len(orders) > 1:
+            backgrounds.append(Slides(second, network, delays, *slid_events(held, delays, sums)))
+        if any(mask.bit_count() == 1 for mask in masks):
+            add_lone_clusters(held, sums)
+        events = find_events(sums, False) if sums.used[0, 0] else []
+        return [self._event(sums, cell, ranking) for *_, cell, ranking in events], backgrounds
 
     def _follow(self, start: int, signals: Sequence[int]) -> list[Followed]:
         """Bring up to date the loud clusters that any slide can bring into view."""
@@ -117,26 +124,9 @@ class Slider:
             self._followed[key] = cluster
         return list(self._followed.values())
 
-    def _coincide(
-        self, order: Array, start: int, log_volume: float, followed: list[Followed]
-    ) -> Sums:
-        held, places = self.recent.held, np.full(len(self.ifos), -1)
-        places[order] = np.arange(len(order))
-        spacing = self.terms.agreement.spacing
-        slides = self.longest // (spacing * (len(order) - 1)) + 1
-        sums = new_sums(start, log_volume, spacing, slides, len(order))
-        add_coincidences(held, order, self.terms, sums)
-        for each in followed:
-            at = each.cell - held.first_cell
-            if places[each.detector] >= 0 and held.observing[at] != 1 << each.detector:
-                odds = each.odds - held.transients["penalty"][each.detector, at]
-                own = places[each.detector], each.cell, each.places
-                add_cluster(sums, order, *own, odds, each.factors)
-        return sums
-
-    def _event(self, order: Array, sums: Sums, cell: int, ranking: float) -> Event:
-        held, members = self.recent.held, sums.members[0, cell]
-        detectors, places = order[members >= 0], members[members >= 0].tolist()
+    def _event(self, sums: Sums, cell: int, ranking: float) -> Event:
+        held, members = self.recent.held, sums.members[0, 0, cell]
+        detectors, places = sums.orders[0, members >= 0], members[members >= 0].tolist()
         triggers = join(list(map(self.recent.trigger, detectors, places)))
         cells = triggers["end_time_ns"] // CELL_NS - held.first_cell
         transients = take(held.transients, detectors * held.transients.shape[1] + cells)
@@ -144,7 +134,11 @@ class Slider:
 
 
 @functools.cache
-def _delays(detectors: int, slides: int, spacing: int) -> Array:
-    """Return `Slides.delays`, for one order of the detectors and then for its mirror image."""
-    forward = np.outer(np.arange(detectors), np.arange(1, slides + 1) * spacing)
-    return np.hstack([forward, forward[::-1]]) if detectors > 1 else forward
+def _slides(network: int, spacing: int, longest: int) -> tuple[Array, int, Array]:
+    """Return `Sums.orders`, the number of slides each way with the foreground, and the delays."""
+    order = detectors_in(network)
+    if len(order) < 2 or not longest:
+        return np.array([order], np.int64), 1, _UNSLID
+    slides = longest // (spacing * (len(order) - 1)) + 1
+    forward = np.outer(np.arange(len(order)), np.arange(1, slides) * spacing)
+    return np.array([order, order[::-1]]), slides, np.hstack([forward, forward[::-1]])

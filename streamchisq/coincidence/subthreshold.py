@@ -18,7 +18,7 @@ from streamchisq.model.arrays import Array, blurred, take
 from streamchisq.model.clock import NS
 from streamchisq.model.grid import BLOCK_START
 from streamchisq.model.report import Snippets
-from streamchisq.runtime.kernels import kernel
+from streamchisq.runtime.kernels import kernel, step
 
 Series = Callable[[str, int, Array, Array, int], Snippets | None]
 """Takes a detector's name, and then the arguments of `DetectorSearch.snippets`."""
@@ -33,6 +33,7 @@ LEAST_FACTOR = 1e-3
 _TRUSTED_SNR = 5.5  # without a χ², a louder sample counts as this
 _GRID, _GRID_STEP = 41, 0.35  # of z, along each axis
 _SLACK = 3  # samples beyond the light travel time
+_RULED_OUT = -1.0
 _SNR_RATIO = 1.15  # between tables
 _BLOCK_START_NS = round(BLOCK_START * NS)
 
@@ -51,51 +52,37 @@ class Followed:
     """
 
     def __init__(self, recent: Recent, detector: int, cell: int, longest: int) -> None:
-        self.detector, self.cell, self.longest = detector, cell, longest
+        self.detector, self.cell = detector, cell
         self.score = recent.held.cells[detector, cell - recent.held.first_cell]["score"]
         places, times = _near(recent, detector, cell)
         links = take(recent.held.links, places)
         best = np.lexsort((links["template_id"], times, -links["odds"]))[:TEMPLATES]
-        self.places, self._times, self._links = places[best], times[best, None], take(links, best)
-        odds, reach = self._links["odds"], self._links["reach"]
+        self.places, times, links = places[best], times[best, None], take(links, best)
+        odds, reach, self._ids = links["odds"], links["reach"], links["template_id"].copy()
         self.odds = odds + (self.score - np.logaddexp.reduce(odds)) + 3 * reach
         self.factors = np.ones((len(recent.held.cells), len(best), 2 * longest + 1), np.float32)
-        loudest = self._links[0]
-        usual = recent.prior.moments.sigmasq[loudest["template_id"]]
-        self._amplitude = math.exp(loudest["log_snr"] - loudest["reach"]) / math.sqrt(usual)
-        self._next_second = (cell - longest) // STEP - 1
+        usual = recent.prior.moments.sigmasq[self._ids[0]]
+        self._amplitude = math.exp(float(links["log_snr"][0]) - float(reach[0])) / math.sqrt(usual)
+        self._turns = np.exp(-1j * links["phase"])
+        # The offsets that would lie in the window of GPS second 0, and the windows that have any.
+        offsets = -((times - _BLOCK_START_NS) // CELL_NS) + np.arange(STEP)
+        self._times, self._offsets = times + offsets * CELL_NS, longest + offsets
+        self._next = max(-((longest + int(offsets.max())) // STEP), (cell - longest) // STEP - 1)
+        self._last = min((longest - int(offsets.min())) // STEP, (cell + longest) // STEP + 1)
 
     def catch_up(self, ifos: Sequence[str], series: Series, threshold: float, second: int) -> None:
         """Fill in the factors from the windows up to a second's."""
-        stop = min(second, (self.cell + self.longest) // STEP + 1) + 1
-        for window in range(self._next_second, stop):
-            offsets = -((self._times - window * NS - _BLOCK_START_NS) // CELL_NS) + np.arange(STEP)
-            if abs(offsets).min() > self.longest:
-                continue
-            for other in range(len(ifos)):
-                if other != self.detector:
-                    self._fill(ifos, other, series, threshold, window, offsets)
-        self._next_second = max(self._next_second, stop)
-
-    def _fill(
-        self,
-        ifos: Sequence[str],
-        other: int,
-        series: Series,
-        threshold: float,
-        window: int,
-        offsets: Array,
-    ) -> None:
-        pair, links = (ifos[self.detector], ifos[other]), self._links
-        times = self._times + offsets * CELL_NS
-        found = series(ifos[other], window, links["template_id"], times, half_width(*pair))
-        if found is None or not (sigmasq := found.sigmasq[0].max()):
-            return
-        expected = self._amplitude * math.sqrt(sigmasq)
-        table = ratios(*pair, min(max(round(math.log(expected, _SNR_RATIO)), -8), 30))
-        turns = np.exp(-1j * links["phase"])
-        places = offsets + self.longest
-        average(*found, turns, table, threshold, places, self.factors[other])
+        own = ifos[self.detector]
+        while self._next <= min(second, self._last):
+            window, self._next = self._next, self._next + 1
+            times = self._times + window * NS
+            for other, ifo in enumerate(ifos):
+                found = ifo != own and series(ifo, window, self._ids, times, half_width(own, ifo))
+                if found and (sigmasq := max(found.sigmasq[0].tolist())):
+                    expected = self._amplitude * math.sqrt(sigmasq)
+                    level = min(max(round(math.log(expected, _SNR_RATIO)), -8), 30)
+                    table, places = ratios(own, ifo, level), self._offsets + window * STEP
+                    average(*found, self._turns, table, threshold, places, self.factors[other])
 
 
 def _near(recent: Recent, detector: int, cell: int) -> tuple[Array, Array]:
@@ -161,18 +148,35 @@ def average(
 
     A series that passes the threshold has a trigger to speak for it, or failed the veto.
     """
-    for i in range(z.shape[0]):
+    samples, count = z.reshape(-1), z.shape[1] * z.shape[2]
+    weights, spots = np.empty(count), np.empty(count, np.uint32)
+    for i in range(len(z)):
+        _weigh(samples[i * count : (i + 1) * count], turns[i], threshold, weights, spots)
         for j in range(z.shape[1]):
-            if not (0 <= places[i, j] < factors.shape[1] and sigmasq[i, j] > 0):
-                continue
-            factor = 0.0
-            for k in range(z.shape[2]):
-                turned = z[i, j, k] * turns[i]
-                power = turned.real**2 + turned.imag**2
-                if power >= threshold**2:
-                    factor = 0.0
-                    break
-                x = min(max(round(turned.real / _GRID_STEP) + _GRID // 2, 0), _GRID - 1)
-                y = min(max(round(turned.imag / _GRID_STEP) + _GRID // 2, 0), _GRID - 1)
-                factor += table[k, x, y] * math.exp(min(power, _TRUSTED_SNR**2) / 2)
-            factors[i, places[i, j]] = max(factor, LEAST_FACTOR)
+            if 0 <= places[i, j] < factors.shape[1] and sigmasq[i, j] > 0:
+                factor = _sum(table.reshape(-1), spots, weights, j * z.shape[2], z.shape[2])
+                factors[i, places[i, j]] = max(factor, LEAST_FACTOR)
+
+
+@step
+def _weigh(z: Array, turn: complex, threshold: float, weights: Array, spots: Array) -> None:
+    """Give each sample its spot in the table, and exp(|z|²/2), in a loop that vectorises."""
+    for k in range(len(z)):
+        turned = z[k] * turn
+        power = turned.real**2 + turned.imag**2
+        x = min(max(np.rint(turned.real / _GRID_STEP) + _GRID // 2, 0.0), _GRID - 1.0)
+        y = min(max(np.rint(turned.imag / _GRID_STEP) + _GRID // 2, 0.0), _GRID - 1.0)
+        spots[k] = min(np.uint32(np.int32(x * _GRID + y)), np.uint32(_GRID**2 - 1))
+        weight, part = 1.0, min(power, _TRUSTED_SNR**2) / 128
+        for order in range(9, 0, -1):  # the series of the 64th root, exact to 1e-11
+            weight = 1 + weight * part * (1 / order)
+        weights[k] = _RULED_OUT if power >= threshold**2 else weight**64
+
+
+@step
+def _sum(table: Array, spots: Array, weights: Array, first: int, count: int) -> float:
+    total, least = 0.0, 0.0
+    for k in range(count):
+        total += table[k * _GRID**2 + spots[first + k]] * weights[first + k]
+        least = min(least, weights[first + k])
+    return 0.0 if least == _RULED_OUT else total

@@ -7,6 +7,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from streamchisq.coincidence.grid import REACH, STEP, VIEW
+from streamchisq.coincidence.links import Held
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.runtime.kernels import kernel, step
 
@@ -30,7 +31,10 @@ def log_odds_of(rankings: Values) -> Values:
 
 
 class Sums(NamedTuple):
-    """One view of the slides of one order of detectors. Slide 0 is the foreground."""
+    """One view of the slides. Slide 0 is the foreground.
+
+    Each *way* of sliding has its own order of the detectors: the second mirrors the first.
+    """
 
     start: int
     """The view's first cell."""
@@ -38,83 +42,97 @@ class Sums(NamedTuple):
     """Taken from every term, so that the odds are for the run's reference sensitivity."""
     spacing: int
     """The cells between slides."""
+    orders: Array
+    """``[way, place]``: the detector there."""
     used: Array
-    """``[slide]``: whether it has a term. The next three arrays hold nothing until it has."""
+    """``[way, slide]``: whether it has a term. The next three arrays hold nothing until it has."""
     total: Array
-    """``[slide, cell]``"""
+    """``[way, slide, cell]``"""
     best: Array
-    """``[slide, cell]``: the greatest term."""
+    """``[way, slide, cell]``: the greatest term."""
     members: Array
-    """``[slide, cell, place]``: its triggers' places in `Held`, or -1 for none."""
+    """``[way, slide, cell, place]``: its triggers' places in `Held`, or -1 for none."""
     group: Array
     """``[place]``: the same for the term in hand."""
 
 
-def new_sums(start: int, log_volume: float, spacing: int, slides: int, places: int) -> Sums:
+def new_sums(start: int, log_volume: float, spacing: int, slides: int, orders: Array) -> Sums:
     """Make empty sums."""
-    total, best = np.empty((slides, VIEW)), np.empty((slides, VIEW))
-    members = np.empty((slides, VIEW, places), np.int32)
-    used, group = np.zeros(slides, bool), np.empty(places, np.int64)
-    return Sums(start, log_volume, spacing, used, total, best, members, group)
+    ways, places = orders.shape
+    total, best = np.empty((ways, slides, VIEW)), np.empty((ways, slides, VIEW))
+    members = np.empty((ways, slides, VIEW, places), np.int32)
+    used, group = np.zeros((ways, slides), bool), np.empty(places, np.int64)
+    return Sums(start, log_volume, spacing, orders, used, total, best, members, group)
 
 
 @step
-def add_term(sums: Sums, slide: int, cell: int, log_odds: float) -> None:
+def add_term(sums: Sums, way: int, slide: int, cell: int, log_odds: float) -> None:
     """Add the odds of ``sums.group``."""
     odds = math.exp(min(log_odds - sums.log_volume, 600.0))
-    if not sums.used[slide]:
-        sums.used[slide] = True
+    total, best = sums.total[way, slide], sums.best[way, slide]
+    if not sums.used[way, slide]:
+        sums.used[way, slide] = True
         for each in range(VIEW):
-            sums.total[slide, each] = sums.best[slide, each] = 0
-    sums.total[slide, cell] += odds
-    if odds > sums.best[slide, cell]:
-        sums.best[slide, cell] = odds
+            total[each] = best[each] = 0
+    total[cell] += odds
+    if odds > best[cell]:
+        best[cell] = odds
         for place in range(len(sums.group)):
-            sums.members[slide, cell, place] = sums.group[place]
+            sums.members[way, slide, cell, place] = sums.group[place]
 
 
 @kernel
 def add_cluster(
-    sums: Sums, order: Array, place: int, cell: int, triggers: Array, odds: Array, factors: Array
+    held: Held, sums: Sums, detector: int, cell: int, places: Array, odds: Array, factors: Array
 ) -> None:
-    """Add a cluster of the detector in a place, in each slide that brings its cell into view.
+    """Add a `Followed` cluster in each slide that brings it into view, unless it was alone."""
+    _add_cluster(held, sums, detector, cell, places, odds, factors)
 
-    ``triggers`` are places in `Held`. `Followed` describes ``odds`` and ``factors``.
-    """
-    middle = factors.shape[2] // 2
-    for other in range(len(order)):
-        sums.group[other] = -1
-    for slide in range(len(sums.total)):
-        slid = cell + place * slide * sums.spacing - sums.start
-        if 0 <= slid < VIEW:
-            for i in range(len(triggers)):
+
+@step
+def _add_cluster(
+    held: Held, sums: Sums, detector: int, cell: int, places: Array, odds: Array, factors: Array
+) -> None:
+    at, middle = cell - held.first_cell, factors.shape[2] // 2
+    penalty = held.transients[detector, at].penalty
+    for way, place in np.ndindex(sums.orders.shape):
+        order, stride = sums.orders[way], place * sums.spacing
+        if order[place] != detector or held.observing[at] == 1 << detector:
+            continue
+        sums.group[:] = -1
+        for slide in range(max((sums.start - cell) // max(stride, 1), 0), sums.used.shape[1]):
+            slid = cell + slide * stride - sums.start
+            if slid >= VIEW:
+                break
+            for i in range(len(places) if slid >= 0 else 0):
                 factor = 1.0
                 for other in range(len(order)):
                     offset = (place - other) * slide * sums.spacing
                     factor *= factors[order[other], i, middle + offset]
-                sums.group[place] = triggers[i]
-                add_term(sums, slide, slid, odds[i] + math.log(factor))
+                sums.group[place] = places[i]
+                add_term(sums, way, slide, slid, odds[i] - penalty + math.log(factor))
 
 
 @kernel
-def find_events(sums: Sums, first: int, stop: int) -> list[tuple[int, int, float]]:
-    """List the slide, the cell and the ranking of each event in some slides.
+def find_events(sums: Sums, slid: bool) -> list[tuple[int, int, int, float]]:
+    """List the way, the slide, the cell and the ranking of the foreground's or the slides' events.
 
     An event is a decided cell whose best term is the greatest, and earliest, within `REACH`. Its
     odds are those of its cell and the one on each side.
     """
-    events = []
-    for slide in range(first, stop):
-        for cell in range(REACH, REACH + STEP if sums.used[slide] else 0):
-            best = sums.best[slide, cell]
-            if best == 0:
-                continue
-            whole = sums.total[slide, cell - 1] + sums.total[slide, cell]
-            whole += sums.total[slide, cell + 1]
-            for near in range(cell - REACH, min(cell + REACH + 1, VIEW)):
-                rival = sums.best[slide, near]
-                if rival > best or (rival == best and near < cell):
-                    whole = 0.0
-            if whole > _LEAST_ODDS:
-                events.append((slide, cell, ranking_of(math.log(whole))))
+    events, total, best = [], sums.total, sums.best
+    for way in range(len(sums.used) if slid else 1):
+        for slide in range(slid, sums.used.shape[1] if slid else 1):
+            for cell in range(REACH, REACH + STEP if sums.used[way, slide] else 0):
+                own = best[way, slide, cell]
+                whole = total[way, slide, cell - 1] + total[way, slide, cell]
+                whole += total[way, slide, cell + 1]
+                if own == 0 or whole <= _LEAST_ODDS:
+                    continue
+                for near in range(cell - REACH, min(cell + REACH + 1, VIEW)):
+                    rival = best[way, slide, near]
+                    if rival > own or (rival == own and near < cell):
+                        break
+                else:
+                    events.append((way, slide, cell, ranking_of(math.log(whole))))
     return events

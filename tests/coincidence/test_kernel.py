@@ -65,12 +65,12 @@ def test_every_coincidence_in_view_is_added_once(order, error):
     known = known._replace(tables=np.zeros_like(known.tables))
     terms = Terms(known, np.zeros(TEMPLATES, np.uint8), np.zeros(TEMPLATES))
     start, slides = (GPS + SECONDS) * STEP - VIEW, 1000 // known.spacing // (len(order) - 1) + 1
-    sums = new_sums(start, 0.0, known.spacing, slides, len(order))
-    add_coincidences(recent.held, np.array(order), terms, sums)
+    sums = new_sums(start, 0.0, known.spacing, slides, np.array([order]))
+    add_coincidences(recent.held, terms, sums)
     windows = known.windows_ns[0][np.ix_(order, order)]
     wanted = count_terms([rows[each] for each in order], windows, start, known.spacing, slides)
     assert wanted.sum() > 2000
-    assert (np.where(sums.used[:, None], sums.total, 0) == wanted).all()
+    assert (np.where(sums.used[0, :, None], sums.total[0], 0) == wanted).all()
 
 
 def test_a_row_that_shrinks_keeps_its_triggers_and_its_neighbours():

@@ -38,9 +38,6 @@ _SCORES = (_SNRS**2 - 25) / 2
 # Noise without glitches gives about twice the clusters that their odds say: each trigger is at its
 # own best time, and the PSD is not exact. That must not be taken for glitches.
 _SIGNALS = 2 * (COUNTED_SNR / _SNRS) ** 3
-# A glitch counts for all quieter bins, and less and less for louder ones.
-_LOUDER = np.minimum(_SNRS[:, None] / _SNRS, 1) ** _TAIL_INDEX
-_MIX = np.eye(REGIONS) + _SPILL * (np.eye(REGIONS, k=2) + np.eye(REGIONS, k=-2))
 _GUESSED = _GUESS_SECONDS * _GUESS[:, None] * (COUNTED_SNR / _SNRS) ** _GUESS_INDEX
 _ODDS = np.exp(np.minimum(_SCORES, 600))
 
@@ -76,12 +73,7 @@ class Clusters:
         """What the counts tell of glitches."""
         shares = np.maximum(self.region_share, 1e-12)[:, None]
         exposure = (self.seconds + _GUESS_SECONDS) * shares * _SIGNALS
-        louder = _GUESSED
-        for _ in range(4):  # expectation and maximisation, for the mixture with Gaussian noise
-            odds = louder / exposure * _ODDS
-            chance = odds / (1 + odds)
-            louder = _GUESSED + _MIX @ (self.counts * chance) @ _LOUDER
-        return Fit(louder, np.minimum(chance, louder - _GUESSED), exposure)
+        return Fit(*_glitches(self.counts, exposure), exposure)
 
     def rate_over(self, log_odds: float, activity: float) -> float:
         """Return how often any region gives a cluster with these odds against real noise."""
@@ -182,6 +174,32 @@ def _penalty(transient: Any, counted: bool, fit: Fit, quality: tuple[float, floa
     ratio = (fit.louder[at] - counted * fit.own[at]) / fit.exposure[at]  # G / 2P
     ratio *= transient.activity * quality[transient.flagged] / beyond ** (_GUESS_INDEX - 3)
     return log_sum(0.0, transient.score + math.log(ratio))
+
+
+@kernel
+def _glitches(counts: Array, exposure: Floats) -> tuple[Floats, Floats]:
+    """Return `Fit.louder` and `Fit.own`: a mixture with Gaussian noise, fitted by EM.
+
+    A glitch counts for all quieter bins, and less and less for louder ones.
+    """
+    louder, chance, mixed = _GUESSED.copy(), np.empty(counts.shape), np.empty(BINS)
+    for _ in range(4):
+        for region, n in np.ndindex(counts.shape):
+            odds = louder[region, n] / exposure[region, n] * _ODDS[n]
+            chance[region, n] = odds / (1 + odds)
+        for region in range(REGIONS):
+            mixed[:] = above = below = 0.0
+            for near in range(max(region - 2, region % 2), min(region + 3, REGIONS), 2):
+                share = 1.0 if near == region else _SPILL
+                for n in range(BINS):
+                    mixed[n] += counts[near, n] * chance[near, n] * share
+            for n in range(BINS - 1, -1, -1):
+                above += mixed[n]
+                louder[region, n] = _GUESSED[region, n] + above
+            for n in range(1, BINS):
+                below = (below + mixed[n - 1]) * _BIN_RATIO**-_TAIL_INDEX
+                louder[region, n] += below
+    return louder, np.minimum(chance, louder - _GUESSED)
 
 
 @kernel
