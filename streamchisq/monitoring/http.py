@@ -2,6 +2,7 @@
 
 import logging
 import re
+import selectors
 import socket
 import socketserver
 import sys
@@ -58,24 +59,36 @@ def serving(address: Address, routes: Mapping[str, Route]) -> Iterator[Address]:
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot listen on {address.host} port {address.port}: {cause}") from None
-    with server:
+    ended, end = socket.socketpair()
+    with server, ended, end:
         taken = Address(address.host, server.server_address[1])
-        Thread(target=server.serve_forever, args=(0.1,), name="http", daemon=True).start()
+        thread = Thread(target=server.serve_until, args=(ended,), name="http", daemon=True)
+        thread.start()
         host = f"[{taken.host}]" if ":" in taken.host else taken.host
         log.info("listening on http://%s:%d", host, taken.port)
         try:
             yield taken
         finally:
-            server.shutdown()
+            end.send(b"\0")
+            thread.join()
 
 
 class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
+    timeout = 0
 
     def __init__(self, address: Address, routes: Mapping[str, Route]) -> None:
         self.routes = routes
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         super().__init__(address, _Handler)
+
+    def serve_until(self, ended: socket.socket) -> None:
+        """Serve until a socket has input. `serve_forever` would keep waking to check."""
+        with selectors.DefaultSelector() as waiting:
+            for each in self.socket, ended:
+                waiting.register(each, selectors.EVENT_READ)
+            while all(key.fileobj is not ended for key, _ in waiting.select()):
+                self.handle_request()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), OSError):  # a client that has gone is no news
