@@ -11,13 +11,15 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 
+from streamchisq.conditioning.history import AHEAD
 from streamchisq.engine.bursts import add_burst_snrs
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.lookback import Kept, Viewer
 from streamchisq.model.arrays import Array
 from streamchisq.model.report import joined
 
-_THREADS_A_SHARE = 8  # with more threads than this, there are too few windows to go round
+_HELD_ROWS = 640_000  # windows times templates: a glitch gives each of those several peaks
+_WINDOWS_A_THREAD = 4  # with fewer to go round, each window is shared out
 
 
 class _Task:
@@ -37,17 +39,21 @@ class _Task:
             self._found = self._work()
 
     def result(self) -> Array:
-        if self._found is None:
-            self._found = self._future.result() if self._future else self._work()
-        return self._found
+        """Give the peaks, once: they may be large."""
+        found, future, self._found, self._future = self._found, self._future, joined([]), None
+        if found is None:
+            return future.result() if future else self._work()
+        return found
 
 
 class Backlog:
-    """One detector's windows that are yet to be filtered."""
+    """One detector's windows that are yet to be filtered, of which it should have ``most``."""
 
     def __init__(self, bank: FilterBank) -> None:
         self.bank, self._own = bank, threading.local()
-        self._shares = min(-(-bank.threads // _THREADS_A_SHARE), len(bank.long_tasks))
+        self.most = min(max(_HELD_ROWS // len(bank.cuts.bands), 2), AHEAD)
+        shares = -(-bank.threads // max(self.most // _WINDOWS_A_THREAD, 1))
+        self._shares = min(shares, len(bank.long_tasks))
         self._untried: deque[_Task] = deque()
 
     def add(self, kept: Kept) -> Callable[[], Array]:

@@ -1,11 +1,13 @@
 """Clustering across the edge between one block and the next. Kernels do it within a block."""
 
+from typing import Any
+
 import numpy as np
 
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
 from streamchisq.model.report import TRIGGER
-from streamchisq.runtime.kernels import kernel
+from streamchisq.runtime.kernels import kernel, step
 
 WINDOW_NS = NS // 10
 
@@ -16,40 +18,49 @@ def merge(held: Array, new: Array) -> Array:
     Where a template has one of each within 0.1 s, the louder stays.
     """
     count = len(held) + len(new)
-    both, merged, keys = np.empty(count, TRIGGER), np.empty(count, TRIGGER), np.empty(count, int)
-    _join(held, new, both, keys)
-    return merged[: _drop_outdone(both, len(held), keys.argsort(), merged)]
+    merged, keys = np.empty(count, TRIGGER), np.empty(count, int)
+    _fill_keys(held, new, keys)
+    keys = keys.argsort()
+    return merged[: _drop_outdone(held, new, keys, merged)]
+
+
+@step
+def _either(held: Array, new: Array, i: int) -> Any:
+    """Return one of both arrays' triggers. The held ones come first."""
+    return held[i] if i < len(held) else new[i - len(held)]
 
 
 @kernel
-def _join(held: Array, new: Array, both: Array, keys: Array) -> None:
+def _fill_keys(held: Array, new: Array, keys: Array) -> None:
     """One key sorts faster than two: a block's times take 32 bits, and template ids 24."""
-    for i in range(len(both)):
-        both[i] = held[i] if i < len(held) else new[i - len(held)]
-        keys[i] = (both[i].end_time_ns - both[0].end_time_ns) << 24 | both[i].template_id
+    for i in range(len(keys)):
+        own = _either(held, new, i)
+        keys[i] = (own.end_time_ns - _either(held, new, 0).end_time_ns) << 24 | own.template_id
 
 
 @kernel
-def _drop_outdone(both: Array, held: int, order: Array, out: Array) -> int:
-    """Copy out those that stay, in order, and count them. The held ones come first."""
+def _drop_outdone(held: Array, new: Array, order: Array, out: Array) -> int:
+    """Copy out those that stay, in order, and count them."""
     latest = 0
-    for i in range(held):
-        latest = max(latest, both[i].end_time_ns)
+    for i in range(len(held)):
+        latest = max(latest, held[i].end_time_ns)
     size = 1
-    while size < 2 * len(both):
+    while size < 2 * len(order):
         size *= 2
-    keep, last = np.ones(len(both), np.bool_), np.full(size, -1)  # a hash table of templates
+    keep, last = np.ones(len(order), np.bool_), np.full(size, -1, np.int32)  # hashed by template
     for i in order:
-        if both[i].end_time_ns > latest + WINDOW_NS:
+        own = _either(held, new, i)
+        if own.end_time_ns > latest + WINDOW_NS:
             break
-        place = both[i].template_id * 40503 & (size - 1)
-        while last[place] >= 0 and both[last[place]].template_id != both[i].template_id:
+        place = own.template_id * 40503 & (size - 1)
+        while last[place] >= 0 and _either(held, new, last[place]).template_id != own.template_id:
             place = (place + 1) & (size - 1)
         before, last[place] = last[place], i
-        near = before >= 0 and both[i].end_time_ns - both[before].end_time_ns <= WINDOW_NS
-        if near and (before < held) != (i < held):
-            keep[i if both[before].snr >= both[i].snr else before] = False
+        if before >= 0 and (before < len(held)) != (i < len(held)):
+            other = _either(held, new, before)
+            if own.end_time_ns - other.end_time_ns <= WINDOW_NS:
+                keep[i if other.snr >= own.snr else before] = False
     count = 0
     for i in order:
-        out[count], count = both[i], count + keep[i]
+        out[count], count = _either(held, new, i), count + keep[i]
     return count

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from streamchisq.conditioning.conditioner import Conditioner, Intake, Window
-from streamchisq.conditioning.history import AHEAD, History
+from streamchisq.conditioning.history import History
 from streamchisq.engine.backlog import Backlog
 from streamchisq.engine.clustering import merge
 from streamchisq.engine.filterbank import FilterBank, Measurement, Peaks
@@ -71,7 +71,7 @@ class DetectorSearch:
     early
         What searches it for early warnings, if anything.
     lagging
-        Whether it may hold back the reports of up to ``AHEAD`` seconds, which is quicker.
+        Whether it may hold back the reports of a `Backlog` of seconds, which is quicker.
     """
 
     def __init__(
@@ -118,11 +118,13 @@ class DetectorSearch:
     def catch_up(self, but: int = 0) -> Iterator[Report]:
         """Yield the reports that have been held back, but for some of the newest."""
         oldest = list(self._waiting)[: len(self._waiting) - but]
-        for peaks in [each.peaks() if each.peaks else None for each in oldest]:
+        found = deque(each.peaks() if each.peaks else None for each in oldest)
+        while found:
             window, kept, _ = self._waiting.popleft()
             if kept:
                 self._lookback.add(kept)
-            triggers = self.held if peaks is None else merge(self.held, peaks)
+            triggers = self.held if found[0] is None else merge(self.held, found[0])
+            found.popleft()
             yield from self._report(window, triggers)
 
     def measure(self, template_id: int, time_ns: int, f_final: float = 0.0) -> Measurement | None:
@@ -152,8 +154,8 @@ class DetectorSearch:
             self._waiting.append(self._begin(window))
             if not (self._backlog and self._waiting[-1].peaks):
                 yield from self.catch_up()
-            elif len(self._waiting) == AHEAD:
-                yield from self.catch_up(but=AHEAD // 2)
+            elif len(self._waiting) == self._backlog.most:
+                yield from self.catch_up(but=self._backlog.most // 2)
         if self.conditioner.queue:
             yield from self.catch_up()
 
