@@ -18,16 +18,13 @@ from workloads import START, named_bank
 from streamchisq import Bank, Settings
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.frames import frame_of
-from streamchisq.engine.kernel import begin_reference
-from streamchisq.engine.limits import THOROUGH, set_limits
+from streamchisq.engine.kernel import Cuts, begin_reference, begin_window, pick
 from streamchisq.engine.peaks import filter_series, unpack
 from streamchisq.engine.preview import LOUD_SNR
-from streamchisq.engine.screen import screen
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.engine.workspace import Frame, Workspace
 from streamchisq.model.clock import NS, Span
 from streamchisq.runtime.kernels import step
-from streamchisq.runtime.lanes import LANES
 from streamchisq.simulation.design import design_spectrum
 from streamchisq.simulation.noise import Noise
 from streamchisq.simulation.stream import simulate
@@ -38,31 +35,25 @@ FILL, TIMED = 192, 64  # seconds
 
 
 @step
-def _stages(filters: Filters, frame: Frame, work: Workspace, last: int) -> int:
+def _stages(filters: Filters, frame: Frame, cuts: Cuts, work: Workspace, last: int) -> int:
     """Do the search's first stages, and count the templates that pass the screen."""
     passed, reference, scale = 0, -1, 0.0
+    begin_window(frame, work)
     for group in range(len(filters.group_reference)):
         if filters.group_reference[group] != reference:
             reference = filters.group_reference[group]
-            scale = begin_reference(filters, reference, frame, work)
-        first, stop, picked = filters.group_start[group], filters.group_start[group + 1], 0
-        for start in range(first, stop + 1 if last > 0 else 0, LANES):
-            waiting = picked if last > 1 else 0
-            if start < stop:
-                batch = start // LANES
-                rows = set_limits(filters, batch, 4.5, THOROUGH, scale, work.least_norm, work)
-                picked = screen(filters, batch, rows, waiting, work.parts[start - first :], work)
-            for row in range(start - LANES, start):
-                if waiting >> (row % LANES) & 1 and filters.template_id[row] >= 0:
-                    unpack(filters, row, work)
-                    filter_series(work.parts[row - first], work)
-                    passed += 1
+            scale, _ = begin_reference(filters, reference, frame, cuts.screening.bands, work)
+        picks = pick(filters, group, cuts, scale, work) if last > 0 else 0
+        for i in range(picks if last > 1 else 0):
+            unpack(filters, work.picked[i, 0], work)
+            filter_series(filters, work.picked[i, 1], work.picked[min(i + 1, picks - 1), 0], work)
+        passed += picks
     return passed
 
 
 @numba.njit
-def stages(filters: Filters, frame: Frame, work: Workspace, last: int) -> int:
-    return _stages(filters, frame, work, last)
+def stages(filters: Filters, frame: Frame, cuts: Cuts, work: Workspace, last: int) -> int:
+    return _stages(filters, frame, cuts, work, last)
 
 
 def seconds(function: Callable[[], Any]) -> float:
@@ -82,8 +73,9 @@ def profile(bank: Bank) -> None:
             whole = seconds(partial(list, search.push(block)))
             if number >= FILL:
                 frame = frame_of(search.conditioner.history)
-                passed.append(stages(filters.filters, frame, work, 2))
-                parts = [partial(stages, filters.filters, frame, work, last) for last in range(3)]
+                arrays = filters.filters, frame, filters.cuts, work
+                parts = [partial(stages, *arrays, last) for last in range(3)]
+                passed.append(parts[2]())
                 rows.append([*map(seconds, [*parts, partial(filters.peaks, frame)]), whole])
                 previews.append(seconds(partial(filters.loud_peaks, frame, LOUD_SNR)))
     times = dict(zip(STAGES, np.diff(np.mean(rows, axis=0), prepend=0), strict=True))

@@ -53,7 +53,7 @@ class Backlog:
         self.bank, self._own = bank, threading.local()
         self.most = min(max(_HELD_ROWS // len(bank.cuts.bands), 2), AHEAD)
         shares = -(-bank.threads // max(self.most // _WINDOWS_A_THREAD, 1))
-        self._shares = min(shares, len(bank.long_tasks))
+        self._shares = min(shares, len(bank.groups))
         self._untried: deque[_Task] = deque()
 
     def add(self, kept: Kept) -> Callable[[], Array]:
@@ -74,7 +74,7 @@ class Backlog:
 
     def _search(self, kept: Kept, share: int) -> Array:
         frame, scratch = self._viewer().show(kept), self.bank.own_scratch()
-        peaks = self.bank.search(frame, self.bank.long_tasks[share :: self._shares], scratch)
+        peaks = self.bank.search(frame, self.bank.groups[share :: self._shares].copy(), scratch)
         if self._shares == 1:
             add_burst_snrs(peaks, frame, scratch[0])
         return peaks

@@ -1,6 +1,5 @@
 """Allen's χ² at one time: the bands, their shares qⱼ and their SNRs zⱼ."""
 
-import cmath
 import math
 
 import numpy as np
@@ -9,10 +8,25 @@ from streamchisq.engine.workspace import TILES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS
 from streamchisq.runtime.kernels import called, step
-from streamchisq.runtime.lanes import FIRST_LANES, LANES, greater, load, splat, store, total
+from streamchisq.runtime.lanes import (
+    FIRST_LANES,
+    LANES,
+    floor,
+    greater,
+    load,
+    splat,
+    store,
+    total,
+    where_greater,
+)
 from streamchisq.runtime.running_sums import count_bits, running_sum, totals
 from streamchisq.templates.layout import LEAST_DELAY, MOST_DELAY, Filters
 
+_SINE, _COSINE = (
+    np.array([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(top, -1, -2)], "f4")
+    for top in (11, 12)
+)  # the series for half a turn, from the highest power down
+_PHASOR_BINS = np.r_[np.arange(LANES), np.arange(0, BINS, LANES)].astype(np.float32)
 _THINNEST = 0.25  # a band with less than this part of an equal share joins its neighbour
 
 
@@ -111,25 +125,35 @@ def split_bands(wanted: int, work: Workspace) -> tuple[int, float]:
 
 @called
 def band_snrs(sample: float, bands: int, sigmasq: float, work: Workspace) -> tuple[complex, float]:
-    """Sum ``product`` over each band at a time between samples. Returns z and χ².
+    """Sum strain × conj(template) over each band at a time between samples. Returns z and χ².
 
     The bands are not quite equal, so this is the statistic of the paper's section IX. The phase
     is counted from the frame's start, so that its rounding does not grow with GPS time.
     """
-    _set_phasors(cmath.rect(1.0, 2 * math.pi * sample / BINS), work.phasors)
+    _set_phasors(sample, work.phasors)
+    sums, last = work.halves, 2 * LANES * (work.edges[bands - 1] // LANES + 2)
     sum_r = sum_i = splat(0)
-    scale, band, z, edge = 1 / math.sqrt(sigmasq), 0, 0j, work.edges[1]
-    for tile in range(TILES):
-        yr, yi = load(work.product, LANES * tile), load(work.product, BAND_BINS + LANES * tile)
-        cosine, sine = splat(work.phasors[0, LANES + tile]), splat(work.phasors[1, LANES + tile])
-        real, imaginary = yr * cosine - yi * sine, yr * sine + yi * cosine
-        while edge <= LANES * (tile + 1) and band < bands:
-            part = load(FIRST_LANES, (edge - LANES * tile) * LANES)
-            reached = scale * _turned_total(sum_r + part * real, sum_i + part * imaginary, work)
-            work.band_snrs[band], z, band = reached - z, reached, band + 1
-            edge = work.edges[min(band + 1, bands)]
-        sum_r += real
-        sum_i += imaginary
+    for k in range(0, BAND_BINS + 1, LANES):  # keep each lane's sum so far, up to the last edge
+        store(sums, min(2 * k, last), sum_r)
+        store(sums, min(2 * k, last) + LANES, sum_i)
+        if k < BAND_BINS:
+            hr, hi = load(work.template, k), load(work.template, BAND_BINS + k)
+            xr, xi = load(work.strain, k), load(work.strain, BAND_BINS + k)
+            yr, yi, tile = xr * hr + xi * hi, xi * hr - xr * hi, np.uint64(LANES + k // LANES)
+            cosine, sine = splat(work.phasors[0, tile]), splat(work.phasors[1, tile])
+            sum_r += yr * cosine - yi * sine
+            sum_i += yr * sine + yi * cosine
+    cosine, sine = load(work.phasors[0], 0), load(work.phasors[1], 0)
+    scale, z = 1 / math.sqrt(sigmasq), 0j
+    for band in range(bands):
+        edge = work.edges[band + 1]
+        before, zero = min(2 * LANES * (edge // LANES), last), splat(0)
+        after, part = min(before + 2 * LANES, last), load(FIRST_LANES, edge % LANES * LANES)
+        real = where_greater(part, zero, load(sums, after), load(sums, before))
+        imaginary = where_greater(part, zero, load(sums, after + LANES), load(sums, before + LANES))
+        turned = total(real * cosine - imaginary * sine), total(real * sine + imaginary * cosine)
+        reached = complex(scale * turned[0], scale * turned[1])
+        work.band_snrs[band], z = reached - z, reached
     chisq = 0.0
     for j in range(bands):
         excess = work.band_snrs[j] - work.shares[j] * z
@@ -138,22 +162,25 @@ def band_snrs(sample: float, bands: int, sigmasq: float, work: Workspace) -> tup
 
 
 @step
-def _set_phasors(turn: complex, phasors: Array) -> None:
-    """Write the powers of ``turn``: for each of the lanes, and then for each tile's first bin."""
-    for start in 0, LANES:
-        phasor = 1 + 0j
-        for lane in range(start, start + LANES):
-            phasors[0, lane], phasors[1, lane] = phasor.real, phasor.imag
-            phasor *= turn
-        turn = phasor
-    cosine, sine = load(phasors[0], LANES), load(phasors[1], LANES)
-    for start in range(2 * LANES, LANES + TILES, LANES):
-        store(phasors[0], start, cosine * splat(phasor.real) - sine * splat(phasor.imag))
-        store(phasors[1], start, cosine * splat(phasor.imag) + sine * splat(phasor.real))
-        phasor *= turn
+def _set_phasors(sample: float, phasors: Array) -> None:
+    """Write exp(2πi sample bin / BINS) for each lane, and then for each tile's first bin."""
+    whole = np.rint(sample)
+    for start in range(0, len(_PHASOR_BINS), LANES):
+        bins = load(_PHASOR_BINS, start)
+        turns = bins * splat(whole / BINS)  # exact, even in float32
+        turns = turns - floor(turns) + bins * splat((sample - whole) / BINS)
+        turns -= floor(turns + splat(0.5))
+        cosine, sine = (
+            _polynomial(_COSINE, turns * turns),
+            turns * _polynomial(_SINE, turns * turns),
+        )
+        store(phasors[0], start, cosine * cosine - sine * sine)
+        store(phasors[1], start, (sine + sine) * cosine)
 
 
 @step
-def _turned_total(real: Array, imaginary: Array, work: Workspace) -> complex:
-    cosine, sine = load(work.phasors[0], 0), load(work.phasors[1], 0)
-    return complex(total(real * cosine - imaginary * sine), total(real * sine + imaginary * cosine))
+def _polynomial(coefficients: Array, x: Array) -> Array:
+    value = splat(coefficients[0])
+    for n in range(1, len(coefficients)):
+        value = value * x + splat(coefficients[n])
+    return value

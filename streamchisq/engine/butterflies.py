@@ -12,10 +12,15 @@ Pair = tuple[Any, Any]
 
 
 def inverse_dft(read: Callable[[int], Pair], indices: range) -> list[Pair]:
-    """Transform a power of two of inputs, reading each when it is needed, to spare registers."""
+    """Transform 3 or 2ⁿ inputs, reading each when it is needed, to spare registers."""
     size = len(indices)
     if size == 1:
         return [read(indices[0])]
+    if size == 3:
+        (ar, ai), (br, bi), (cr, ci) = map(read, indices)
+        sr, si, dr, di = br + cr, bi + ci, (br - cr) * 0.75**0.5, (bi - ci) * 0.75**0.5
+        mr, mi = ar - sr * 0.5, ai - si * 0.5
+        return [(ar + sr, ai + si), (mr - di, mi + dr), (mr + di, mi - dr)]
     even = inverse_dft(read, indices[::2])
     if size == 2:
         (ar, ai), (br, bi) = even[0], read(indices[1])
@@ -39,6 +44,12 @@ def times(first: Pair, second: Pair) -> Pair:
     """Multiply two complex values."""
     (ar, ai), (br, bi) = first, second
     return ar * br - ai * bi, ar * bi + ai * br
+
+
+def times_conjugate(first: Pair, second: Pair) -> Pair:
+    """Multiply a complex value by the conjugate of another."""
+    (ar, ai), (br, bi) = first, second
+    return ar * br + ai * bi, ai * br - ar * bi
 
 
 def _turned(value: Pair, turns: float) -> Pair:

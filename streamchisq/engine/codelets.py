@@ -1,116 +1,140 @@
-"""The screen's inverse FFT, for 16 templates at once: one in each vector lane.
+"""The screen's filter for one template, in 16-bit fixed point. `passes` gives its inverse FFT."""
 
-It is two passes in 16-bit fixed point, written out as straight-line vector code: down 32 columns
-of 8, 16 or 32 bins, and then along each row. With a template in each lane no value ever changes
-lanes, and the product with the strain happens while the values are in registers. FFTW can do none
-of that.
-"""
-
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
 
-from streamchisq.engine.butterflies import Pair, inverse_dft, times
-from streamchisq.engine.workspace import OUTPUTS, ROW
-from streamchisq.runtime.emitting import Writer
-from streamchisq.runtime.kernels import intrinsic
-from streamchisq.runtime.lanes import LANES, emit_pointer
-from streamchisq.templates.layout import RADIX, SCREEN_BINS
+from streamchisq.engine.butterflies import Pair, times_conjugate
+from streamchisq.engine.passes import Planes, columns, over_a, over_b, over_c, twiddles
+from streamchisq.engine.workspace import OUTPUTS, SCREEN_PLANE, Workspace
+from streamchisq.model.arrays import Array
+from streamchisq.runtime.emitting import ONE, Vector, Writer, codelet, emit_prefetch
+from streamchisq.runtime.kernels import called
+from streamchisq.runtime.lanes import LANES, LINE
+from streamchisq.templates.layout import SCREEN_BINS
 
-INTERVALS = 8
-"""`loud_intervals` looks at this many."""
-
+MARGIN = 32
+"""The screen's series starts this share of its 2 s before the block: one in so many samples."""
+TAPS = 8
 _SHORTS = ir.VectorType(ir.IntType(16), LANES)
+_LINE = LINE // 2  # of 16-bit integers
 
 
-def _scalars(writer: Writer, pointer: Any, index: int) -> Pair:
-    """Read a complex number from a ``[real or imaginary, 1024, 2]`` array into every lane."""
-    return writer.spread(pointer, 2 * index), writer.spread(pointer, 2 * (index + SCREEN_BINS))
+def _planes(writer: Writer, pointer: Any, apart: int) -> Planes:
+    return Planes(writer, pointer, writer.address(pointer, apart, _SHORTS.element))
 
 
-def _store(value: Pair, pointer: Any, offset: int) -> None:
-    value[0].store(pointer, offset)
-    value[1].store(pointer, offset + LANES)
+def _write_filter(parts: int, writer: Writer, words: Any, ahead: Any, *arrays: Any) -> None:
+    """Meanwhile fetch the words ``ahead``, a few at a time, as all at once would stall it too."""
+    strain, values, series, pb, qcp = arrays
+    row, size = LANES * parts, LANES**2 * parts
+    strides = (words, LANES), (strain, LANES), (values, LANES), (ahead, LANES**2 // 2)
+    with writer.repeat(parts, *strides) as (own, data, target, fetched):
+
+        def product(k: int) -> Pair:
+            if not k % (4 * row):
+                emit_prefetch(writer.builder, writer.address(fetched, k // (4 * row) * _LINE))
+            word = writer.load(own, k)
+            return times_conjugate(_planes(writer, data, SCREEN_BINS).load(k), (word, word << 8))
+
+        over_a(product, _planes(writer, target, SCREEN_PLANE), parts)
+    if parts > 1:
+        with writer.repeat(LANES, (values, row), (pb, 4 * parts)) as (own, turns):
+            over_b(_planes(writer, own, SCREEN_PLANE), turns, parts)
+    later = writer.address(ahead, size // 2, _SHORTS.element)
+    strides = (values, LANES), (qcp, 2 * LANES**2), (series, LANES), (later, LANES**2 // 2)
+    with writer.repeat(parts, *strides) as (own, turns, target, fetched):
+
+        def turn_of(c: int) -> Pair:
+            if c % 4 == 1:
+                emit_prefetch(writer.builder, writer.address(fetched, c // 4 * _LINE))
+            return _planes(writer, turns, LANES).load(2 * LANES * c)
+
+        samples = over_c(columns(_planes(writer, own, SCREEN_PLANE), 0, parts), turn_of)
+        for r, (real, imaginary) in enumerate(samples[:OUTPUTS]):
+            for plane, value in enumerate((real, imaginary, real * real + imaginary * imaginary)):
+                value.store(target, plane * SCREEN_PLANE + r * row)
 
 
-def _at(context: Any, builder: Any, kind: Any, array: Any, index: Any, stride: int) -> Any:
-    return emit_pointer(context, builder, kind, array, builder.mul(index, cgutils.intp_t(stride)))
+def _write_scan(size: int, writer: Writer, loudness: Any, limit: Any, scores: Any) -> Any:
+    """Most series have no loud interval, so first tell whether this one has."""
+    builder, runs = writer.builder, size // 2 // LANES + 1
+    louder = partial(writer.call, "llvm.smax.v16i16")
+    add = partial(writer.call, "llvm.sadd.sat.v16i16")
+    limits, most = writer.splat(builder.trunc(limit, _SHORTS.element)), _SHORTS(None)
+    for number in range(runs):
+        first = first_interval(size, number)
+        early, late = (writer.load(loudness, first + end).value for end in (0, 1))
+        score = add(add(early, late).value, louder(early, late).value)
+        score.store(scores, LANES * number)
+        most = louder(most, score.value).value
+    found = cgutils.alloca_once_value(builder, cgutils.intp_t(0))
+    with (
+        builder.if_then(_any_over(Vector(writer, most), limits)),
+        cgutils.for_range(builder, cgutils.intp_t(runs)) as loop,
+    ):
+        loud = _any_over(writer.load(writer.moved(scores, loop.index, LANES), 0), limits)
+        bit = builder.shl(builder.zext(loud, cgutils.intp_t), loop.index)
+        builder.store(builder.or_(builder.load(found), bit), found)
+    return builder.load(found)
 
 
-def _column_pass(rows: int) -> Any:
-    def declare(_: Any, screen: Any, batch: Any, strain: Any, square: Any, column: Any) -> Any:
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-            writer = Writer(context, builder, _SHORTS)
-            place = builder.add(builder.mul(args[1], cgutils.intp_t(RADIX)), args[4])
-            templates = _at(context, builder, screen, args[0], place, RADIX * LANES)
-            data = _at(context, builder, strain, args[2], args[4], 2)
-            target = _at(context, builder, square, args[3], args[4], 2 * LANES)
-
-            def read(index: int) -> Pair:
-                hr = writer.load(templates, LANES * index)
-                hi, (xr, xi) = hr << 8, _scalars(writer, data, RADIX * index)
-                return xr * hr + xi * hi, xi * hr - xr * hi
-
-            for row, value in enumerate(inverse_dft(read, range(rows))):
-                _store(value, target, row * ROW)
-
-        return types.none(screen, types.intp, strain, square, types.intp), emit
-
-    return intrinsic(declare)
+def _any_over(values: Vector, limits: Vector) -> Any:
+    builder = values.writer.builder
+    over = builder.sext(builder.icmp_signed(">", values.value, limits.value), _SHORTS)
+    signs = builder.bitcast(over, ir.VectorType(ir.IntType(8), 2 * LANES))
+    mask = builder.icmp_signed("<", signs, signs.type(None))
+    return cgutils.is_not_null(builder, builder.bitcast(mask, ir.IntType(2 * LANES)))
 
 
-column_of_8, column_of_16, column_of_32 = map(_column_pass, (8, 16, 32))
-"""Multiply a batch's bins ``column``, ``column + 32``, ... and transform them into that column."""
+def _write_halfway(writer: Writer, series: Any, first: Any, taps: Any, target: Any) -> None:
+    """The taps before the point are the conjugates of those after it, which halves the products."""
+    values, sums = _planes(writer, writer.moved(series, first, 1), SCREEN_PLANE), []
+    for tap in range(TAPS // 2):
+        (ar, ai), (br, bi) = values.load(1 + tap), values.load(-tap)
+        cosine, sine = writer.spread(taps, 2 * tap), writer.spread(taps, TAPS + 2 * tap)
+        sums.append(((ar + br) * cosine - (ai - bi) * sine, (ai + bi) * cosine + (ar - br) * sine))
+    for plane, parts in enumerate(zip(*sums, strict=True)):
+        sum(parts[1:], parts[0]).store(target, plane * LANES)
 
 
-@intrinsic
-def row_pass(_: Any, square: Any, row: Any, rows: Any, twiddles: Any, loudness: Any) -> Any:
-    """Finish samples ``row``, ``row + rows``, ... in place, and put |z|² / ONE in ``loudness``."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        writer = Writer(context, builder, _SHORTS)
-        values = _at(context, builder, square, args[0], args[1], ROW)
-        turn = builder.udiv(builder.mul(args[1], cgutils.intp_t(RADIX)), args[2])
-        turns = _at(context, builder, twiddles, args[3], turn, 2 * RADIX)
-        target = _at(context, builder, loudness, args[4], args[1], LANES)
-        stride = builder.mul(args[2], cgutils.intp_t(LANES))
-
-        def read(index: int) -> Pair:
-            at = 2 * LANES * index
-            value = writer.load(values, at), writer.load(values, at + LANES)
-            return times(value, _scalars(writer, turns, index)) if index else value
-
-        for index, (real, imaginary) in enumerate(inverse_dft(read, range(RADIX))[:OUTPUTS]):
-            _store((real, imaginary), values, 2 * LANES * index)
-            (real * real + imaginary * imaginary).store(target, 0)
-            target = builder.gep(target, [stride])
-
-    return types.none(square, types.intp, types.intp, twiddles, loudness), emit
+halfway = codelet(_SHORTS, _write_halfway)
+"""Given (series, first sample, taps, target), interpolate the middles of 16 intervals."""
 
 
-@intrinsic
-def loud_intervals(_: Any, loudness: Any, first: Any, limits: Any) -> Any:
-    """Look at the intervals between samples, from ``first`` on, and return a bit for each.
+def fixed_point(values: Array) -> Array:
+    """Round numbers of at most 1."""
+    return np.rint(values * (ONE - 1)).astype(np.int16)
 
-    It is set if twice the louder end and once the other are over the limit in any lane.
-    """
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        writer, bits = Writer(context, builder, _SHORTS), cgutils.intp_t(0)
-        values = _at(context, builder, loudness, args[0], args[1], LANES)
-        limit = writer.load(emit_pointer(context, builder, limits, args[2], bits), 0).value
-        ends = [writer.load(values, LANES * i).value for i in range(INTERVALS + 1)]
-        for i in range(INTERVALS):
-            both = writer.call("llvm.sadd.sat.v16i16", ends[i], ends[i + 1])
-            louder = writer.call("llvm.smax.v16i16", ends[i], ends[i + 1])
-            score = writer.call("llvm.sadd.sat.v16i16", both.value, louder.value)
-            over = builder.sext(builder.icmp_signed(">", score.value, limit), _SHORTS)
-            signs = builder.bitcast(over, ir.VectorType(ir.IntType(8), 2 * LANES))
-            mask = builder.icmp_signed("<", signs, signs.type(None))
-            loud = cgutils.is_not_null(builder, builder.bitcast(mask, ir.IntType(2 * LANES)))
-            bits = builder.or_(bits, builder.shl(builder.zext(loud, bits.type), bits.type(i)))
-        return bits
+def first_interval(size: int, number: int) -> int:
+    """Return the sample that starts a run of 16 intervals. The runs cover a block, and one more."""
+    return size // MARGIN - 1 + min(LANES * number, size // 2 + 2 - LANES)
 
-    return types.intp(loudness, types.intp, limits), emit
+
+def _filter_of(size: int) -> Callable[[Array, Array, int, Workspace], int]:
+    parts, lanes = size // LANES**2, np.arange(LANES)
+    transform = codelet(_SHORTS, partial(_write_filter, parts))
+    scan = codelet(_SHORTS, partial(_write_scan, size))
+    pb = np.repeat(twiddles(lanes, lanes[:parts], LANES * parts), 2)
+    qcp = np.array([twiddles(lanes, lanes + LANES * q, size) for q in range(parts)])
+    pb, qcp = fixed_point(pb), fixed_point(qcp)
+
+    @called
+    def run(words: Array, ahead: Array, limit: int, work: Workspace) -> int:
+        series = work.screen_series
+        transform((words, ahead, work.screen_strain, work.screen_values, series, pb, qcp))
+        return int(scan((series[2], limit, work.screen_values)))
+
+    return run
+
+
+filter_256, filter_512, filter_768, filter_1024 = map(_filter_of, (256, 512, 768, 1024))
+"""Filter so many bins into ``screen_series``, and return a bit for each run of 16 intervals.
+
+It is set if in any of them, twice the louder end and once the other are over the limit.
+"""

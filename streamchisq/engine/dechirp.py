@@ -1,49 +1,114 @@
-"""The work that a group's templates share: the strain and its weights along their track."""
+"""The strain that a group's templates share: with their reference's delay taken out."""
 
 import numpy as np
 
-from streamchisq.engine.bands import meets_holes
-from streamchisq.engine.fft import inverse_fft
-from streamchisq.engine.limits import EVERY, FIRST_MOMENT, SECOND_MOMENT, SURE
+from streamchisq.engine.fft import inverse_fft, low_inverse_fft
 from streamchisq.engine.workspace import PLANE, SAMPLES, TILES, Frame, Workspace
 from streamchisq.model.arrays import Array
-from streamchisq.model.grid import BAND_BINS, BINS, BLOCK_START, FREQUENCIES
+from streamchisq.model.grid import BAND_BINS, BINS, BLOCK_START, FRAME_START, FREQUENCIES, LEAD
 from streamchisq.runtime.kernels import called, step
-from streamchisq.runtime.lanes import (
-    FIRST_LANES,
-    LANES,
-    largest,
-    load,
-    maximum,
-    minimum,
-    prefetch,
-    splat,
-    store,
-    total,
-)
-from streamchisq.templates.layout import (
-    CELL_EDGES,
-    CELLS,
-    LEAST_DELAY,
-    MOST_DELAY,
-    TILE_SCALE,
-    Filters,
-)
+from streamchisq.runtime.lanes import LANES, load, prefetch, splat, store
+from streamchisq.templates.layout import CROSSOVER, LOW_BINS, TILE_SCALE, Filters
 
 _AHEAD = 32  # tiles
-_CENTRES = (FREQUENCIES[CELL_EDGES[:-1]] + FREQUENCIES[CELL_EDGES[1:]]) / 2
+_TOP = int(FREQUENCIES.searchsorted(CROSSOVER[0])) // LANES * LANES
+_INTO_FRAME = round((BLOCK_START - LEAD + 1 - FRAME_START) * SAMPLES)  # where a valid second starts
+_FADE = np.interp(FREQUENCIES, [CROSSOVER[1], FREQUENCIES[LOW_BINS]], [np.pi / 2, 0])
+_GAINS = np.array([np.sin(_FADE) ** 2 / LOW_BINS, np.full(BINS, 1 / BINS)], np.float32)
+"""For the low bins, which fade out so that their edge does not ring, and for the whole band."""
 
 
 @called
-def dechirp(filters: Filters, reference: int, frame: Frame, work: Workspace) -> None:
+def splice_window(frame: Frame, work: Workspace) -> None:
+    """Fill in ``plain_strain``, from the middle seconds of two frames."""
+    series, target = work.series, work.plain_strain
+    for half in range(2):
+        own = frame.frames[2 * (frame.second - 1 + half) & (len(frame.frames) - 1)]
+        for k in range(0, BINS, LANES):
+            store(series, k, load(own[0], k))
+            store(series, PLANE + k, load(own[1], k))
+        inverse_fft(series[0], series[1])
+        for n in range(0, SAMPLES, LANES):
+            for at in n, PLANE + n:
+                store(target, half * SAMPLES + at, load(series, _INTO_FRAME + at) * splat(1 / BINS))
+    inverse_fft(target[1], target[0])
+
+
+@called
+def dechirp(filters: Filters, reference: int, frame: Frame, stop: int, work: Workspace) -> None:
     """Filter the strain with a reference, and leave 2 s of the result's spectrum in ``strain``.
 
-    This is partitioned overlap-save: each second is the inverse FFT of Σₘ conj(Hₘ) Xₘ, over the
-    few tiles of each piece Hₘ that are not zero.
+    Its top is one product. The rest is partitioned overlap-save: each second is the inverse FFT
+    of Σₘ conj(Hₘ) Xₘ, over the few tiles of each piece Hₘ that are not zero. The bins from
+    ``stop`` on may be left for `finish_dechirp`.
     """
+    wide, halves = _is_wide(filters, reference), work.halves
+    size = BINS if wide else LOW_BINS
+    _sum_pieces(filters, reference, frame, size, stop, halves)
+    _transform(size, halves[0, 0], halves[0, 1])
+    _transform(size, halves[1, 0], halves[1, 1])
+    for n in range(0, size // 2, LANES):  # only the first half of each result is valid
+        store(halves, size // 2 + n, load(halves, 2 * PLANE + n))
+        store(halves, PLANE + size // 2 + n, load(halves, 3 * PLANE + n))
+    _transform(size, halves[0, 1], halves[0, 0])
+    top = filters.reference_top[reference]
+    for k in range(0, min(size, BAND_BINS), LANES):
+        gain = load(_GAINS, wide * BINS + k)
+        real, imaginary = gain * load(halves, k), gain * load(halves, PLANE + k)
+        if k >= _TOP:
+            more = _top_product(top, k, work)
+            real, imaginary = real + more[0], imaginary + more[1]
+        _put(real, imaginary, k, frame, work)
+    _fill_top(top, size, stop, frame, work)
+
+
+@step
+def finish_dechirp(
+    filters: Filters, reference: int, frame: Frame, first: int, work: Workspace
+) -> None:
+    """Fill in the bins that `dechirp` left."""
+    if not _is_wide(filters, reference):
+        _fill_top(filters.reference_top[reference], first, BAND_BINS, frame, work)
+
+
+@step
+def _is_wide(filters: Filters, reference: int) -> bool:
+    starts = filters.tile_start[reference]
+    return bool(starts[TILES] > starts[LOW_BINS // LANES])
+
+
+@step
+def _fill_top(top: Array, first: int, stop: int, frame: Frame, work: Workspace) -> None:
+    for k in range(first, stop, LANES):
+        real, imaginary = _top_product(top, k, work)
+        _put(real, imaginary, k, frame, work)
+
+
+@step
+def _top_product(top: Array, k: int, work: Workspace) -> tuple[Array, Array]:
+    hr, hi = load(top, k), load(top, BAND_BINS + k)
+    xr, xi = load(work.plain_strain, k), load(work.plain_strain, PLANE + k)
+    return xr * hr + xi * hi, xi * hr - xr * hi
+
+
+@step
+def _put(real: Array, imaginary: Array, k: int, frame: Frame, work: Workspace) -> None:
+    scale = load(frame.tilt, k) * splat(1 / TILE_SCALE)
+    store(work.strain, k, real * scale)
+    store(work.strain, BAND_BINS + k, imaginary * scale)
+
+
+@step
+def _sum_pieces(
+    filters: Filters, reference: int, frame: Frame, size: int, stop: int, halves: Array
+) -> None:
     frames, tiles, starts = frame.frames, filters.tiles, filters.tile_start[reference]
-    stride, last, halves = frames.shape[2], len(frames) - 1, work.halves
-    for k in range(0, BINS, LANES):
+    stride, last = frames.shape[2], len(frames) - 1
+    for k in range(0, size, LANES):
+        for at in range(_TOP + 4 * k, min(_TOP + 4 * (k + LANES), stop), 2 * LANES):
+            prefetch(filters.reference_top[reference], at)
+            prefetch(filters.reference_top[reference], BAND_BINS + at)
+        prefetch(filters.reference_delay[reference], k)
         early_r = early_i = late_r = late_i = splat(0)
         for tile in range(starts[min(k // LANES, TILES)], starts[min(k // LANES + 1, TILES)]):
             hr, hi = load(tiles, 2 * LANES * tile), load(tiles, 2 * LANES * tile + LANES)
@@ -57,91 +122,11 @@ def dechirp(filters: Filters, reference: int, frame: Frame, work: Workspace) -> 
             late_r, late_i = late_r + xr * hr + xi * hi, late_i + xi * hr - xr * hi
         for plane, value in enumerate((early_r, early_i, late_r, late_i)):
             store(halves, plane * PLANE + k, value)
-    inverse_fft(halves[0, 0], halves[0, 1])
-    inverse_fft(halves[1, 0], halves[1, 1])
-    for n in range(0, SAMPLES, LANES):  # only the first half of each result is valid
-        store(halves, SAMPLES + n, load(halves, 2 * PLANE + n))
-        store(halves, PLANE + SAMPLES + n, load(halves, 3 * PLANE + n))
-    inverse_fft(halves[0, 1], halves[0, 0])
-    for k in range(0, BAND_BINS, LANES):
-        scale = load(frame.tilt, k) * splat(1 / (BINS * TILE_SCALE))
-        store(work.strain, k, load(halves, k) * scale)
-        store(work.strain, BAND_BINS + k, load(halves, PLANE + k) * scale)
-
-
-@called
-def weigh(filters: Filters, reference: int, frame: Frame, work: Workspace) -> None:
-    """Fill in ``weights`` for a reference's track.
-
-    A bin gets the mean over the seconds in which the track may lie in it.
-    """
-    delay, rows, last = filters.reference_delay[reference], frame.weights, len(frame.weights) - 1
-    zero, one, early = splat(0), splat(1), _first_below(delay, 0.5)
-    for k in range(0, BAND_BINS, LANES):
-        now, after = (BINS * (frame.second & last), BINS * ((frame.second + 1) & last))
-        weights = (load(rows, now + k) + load(rows, after + k)) * splat(0.5)
-        if k < early:
-            for lane in range(LANES):
-                first, stop = np.floor(0.5 - delay[k + lane]), np.floor(2.5 - delay[k + lane + 1])
-                if k + lane >= early or frame.tilt[k + lane] == 0:
-                    first, stop = 0, 2
-                work.spare[lane], work.spare[LANES + lane] = first, stop
-            firsts, stops, weights = load(work.spare, 0), load(work.spare, LANES), zero
-            for second in range(-int(largest(zero - firsts)), int(largest(stops))):
-                inside = minimum(splat(second + 1) - firsts, stops - splat(second))
-                values = load(rows, BINS * ((frame.second + second) & last) + k)
-                weights += maximum(minimum(inside, one), zero) * values
-            weights = weights / (stops - firsts)
-        tilt = load(frame.tilt, k)
-        store(work.weights, k, weights * tilt * tilt)
 
 
 @step
-def weigh_cells(filters: Filters, reference: int, frame: Frame, work: Workspace) -> None:
-    """Fill in ``cell_weights`` from ``weights``."""
-    sums, holes = work.cell_weights, meets_holes(filters, reference, frame)
-    _sum_cells(work.weights, sums[EVERY])
-    if holes:
-        for k in range(0, BAND_BINS, LANES):
-            store(work.sure_weights, k, load(work.weights, k))
-        for hole in frame.holes:
-            _discount(filters.reference_delay[reference], hole[0], hole[1], work)
-        _sum_cells(work.sure_weights, sums[SURE])
-    for cell in range(CELLS):
-        sure = sums[SURE, cell] = sums[SURE if holes else EVERY, cell]
-        sums[FIRST_MOMENT, cell] = sure * _CENTRES[cell]
-        sums[SECOND_MOMENT, cell] = sure * _CENTRES[cell] ** 2
-
-
-@step
-def _sum_cells(weights: Array, sums: Array) -> None:
-    for cell in range(CELLS):
-        own = splat(0)
-        for k in range(CELL_EDGES[cell], CELL_EDGES[cell + 1], LANES):
-            inside = load(FIRST_LANES, min(CELL_EDGES[cell + 1] - k, LANES) * LANES)
-            own += inside * load(weights, k)
-        sums[cell] = total(own)
-
-
-@step
-def _discount(delay: Array, start: float, end: float, work: Workspace) -> None:
-    """Take from each bin the most that a hole can, for any end time and template of the group."""
-    longest = BLOCK_START + 1 - LEAST_DELAY - start
-    shortest = BLOCK_START - MOST_DELAY - end
-    first = max(_first_below(delay, longest) - 1, 0)
-    for k in range(first, min(_first_below(delay, shortest), BAND_BINS)):
-        overlap = min(delay[k], longest) - max(delay[k + 1], shortest)
-        share = min(overlap / max(delay[k] - delay[k + 1], 1e-9), 1.0) if overlap > 0 else 1.0
-        work.sure_weights[k] = max(work.sure_weights[k] - share * work.weights[k], 0.0)
-
-
-@step
-def _first_below(falling: Array, value: float) -> int:
-    low, high = 0, BAND_BINS
-    while low < high:
-        middle = (low + high) // 2
-        if falling[middle] < value:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+def _transform(size: int, real: Array, imaginary: Array) -> None:
+    if size == LOW_BINS:
+        low_inverse_fft(real, imaginary)
+    else:
+        inverse_fft(real, imaginary)

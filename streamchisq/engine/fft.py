@@ -1,140 +1,105 @@
-"""An inverse FFT of 2048 points, in place, with the real and the imaginary parts apart.
+"""Inverse FFTs in float32, in place and without scaling. `passes` gives the method."""
 
-Bin k = 128 a + 16 b + c goes to sample n = p + 16 q + 128 r in three passes: over a, over b, and
-over c. Only the last one moves values between lanes. FFTW's transforms, on interleaved parts, do
-so at every step, and cannot leave out the samples that are not wanted.
-"""
-
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
-from streamchisq.engine.butterflies import Pair, inverse_dft, times
+from streamchisq.engine.butterflies import Pair, times, times_conjugate
+from streamchisq.engine.passes import Planes, columns, over_a, over_b, over_c, twiddles
 from streamchisq.model.arrays import Array
-from streamchisq.model.grid import BINS
-from streamchisq.runtime.emitting import Vector, Writer
-from streamchisq.runtime.kernels import called, intrinsic
-from streamchisq.runtime.lanes import LANES, emit_pointer, lowest_bit
+from streamchisq.model.grid import BAND_BINS, BINS
+from streamchisq.runtime.emitting import Vector, Writer, codelet
+from streamchisq.runtime.kernels import called
+from streamchisq.runtime.lanes import LANES, lowest_bit
+from streamchisq.templates.layout import LOW_BINS
 
-_WIDTH = 8  # wider vectors spill from the registers at more cost than they save
-_ROW = BINS // LANES
-PARTS = _ROW // LANES
+_WIDTH = 8  # in the last pass, wider vectors take more shuffles, and slower ones
+_FLOATS = ir.VectorType(ir.FloatType(), _WIDTH)
+PARTS = BINS // LANES**2
+"""Part q of a series is its samples 16 q to 16 q + 15 of every 128."""
 ALL_PARTS = (1 << PARTS) - 1
 
 
-def _twiddles(rows: int, columns: int, size: int) -> Array:
-    """Return ``[row, real or imaginary, column]``: exp(2πi row column / size)."""
-    angles = 2 * np.pi * np.outer(range(rows), range(columns)) / size
-    return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
+def _write_first(parts: int, writer: Writer, real: Any, imaginary: Any) -> None:
+    writer = writer.widest()
+    width = writer.kind.count
+    with writer.repeat(parts * LANES // width, (real, width), (imaginary, width)) as pointers:
+        values = Planes(writer, *pointers)
+        over_a(values.load, values, parts)
 
 
-# One table for p and q together would save a product, but crowd the data out of the cache.
-_BP = _twiddles(PARTS, LANES, _ROW)
-_PC = _twiddles(LANES, LANES, BINS)
+def _write_product(writer: Writer, b: Any, *arrays: Any) -> None:
+    writer = writer.widest()
+    strides = [(writer.moved(pointer, b, LANES), writer.kind.count) for pointer in arrays]
+    with writer.repeat(LANES // writer.kind.count, *strides) as (strain, template, *target):
+
+        def read(k: int) -> Pair:
+            if k >= BAND_BINS:
+                return (Vector(writer, writer.kind(None)),) * 2
+            x = writer.load(strain, k), writer.load(strain, BAND_BINS + k)
+            h = writer.load_shorts(template, k), writer.load_shorts(template, BAND_BINS + k)
+            return times_conjugate(x, h)
+
+        over_a(read, Planes(writer, *target), PARTS)
 
 
-@called
-def inverse_fft(real: Array, imaginary: Array, parts: int = ALL_PARTS) -> None:
-    """Transform without scaling. With the two arrays swapped, it is the forward transform.
-
-    Only the samples whose q has a bit in ``parts`` are finished.
-    """
-    for b in range(PARTS):
-        _over_a(real, imaginary, LANES * b, _BP[b], _BP)
-    for p in range(LANES):
-        _over_b(real, imaginary, _ROW * p, _BP[0], _BP)
-    while parts:
-        q, parts = lowest_bit(parts), parts & (parts - 1)
-        _over_c(real, imaginary, LANES * q, _BP[q], _PC)
+def _write_second(parts: int, writer: Writer, real: Any, imaginary: Any, pb: Any) -> None:
+    writer, row = writer.widest(), LANES * parts
+    width = writer.kind.count
+    with (
+        writer.repeat(LANES, (real, row), (imaginary, row), (pb, 2 * parts)) as (*rows, turns),
+        writer.repeat(LANES // width, *((each, width) for each in rows)) as pointers,
+    ):
+        over_b(Planes(writer, *pointers), turns, parts)
 
 
-def _pass(write: Callable[..., None]) -> Any:
-    """Make an intrinsic of a function that writes code for vectors of 8 lanes.
+def _write_third(parts: int, writer: Writer, q: Any, qc: Any, cp: Any, *arrays: Any) -> None:
+    values = Planes(writer, *(writer.moved(pointer, q, LANES) for pointer in arrays))
+    qc = writer.moved(qc, q, 2 * LANES)
 
-    It is given pointers to the real and imaginary parts, and to a row and a table of twiddles.
-    """
+    def turn(p: int, c: int) -> Pair:
+        # One table for p and q together would save a product, but crowd the data out of the cache.
+        own = writer.load(cp, 2 * LANES * c + p), writer.load(cp, 2 * LANES * c + LANES + p)
+        return times(own, (writer.spread(qc, c), writer.spread(qc, LANES + c)))
 
-    def declare(_: Any, real: Any, imaginary: Any, at: Any, row: Any, table: Any) -> Any:
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-            writer = Writer(context, builder, ir.VectorType(ir.FloatType(), _WIDTH))
-            zero = cgutils.intp_t(0)
-            places = [(real, args[0], args[2]), (imaginary, args[1], args[2])]
-            places += [(row, args[3], zero), (table, args[4], zero)]
-            write(writer, *(emit_pointer(context, builder, *place) for place in places))
-
-        return types.none(real, imaginary, types.intp, row, table), emit
-
-    return intrinsic(declare)
+    reads = {p: list(map(columns(values, p, parts), range(LANES))) for p in (0, _WIDTH)}
+    for p, inputs in reads.items():  # all is read first, since the results take its place
+        for r, value in enumerate(over_c(inputs.__getitem__, partial(turn, p))):
+            values.store(r * LANES * parts + p, value)
 
 
-@contextmanager
-def _all_lanes(writer: Writer, *pointers: Any) -> Iterator[list[Any]]:
-    """Repeat the code in the block for each half of 16 lanes, with the pointers moved on."""
-    builder = writer.builder
-    with cgutils.for_range(builder, cgutils.intp_t(LANES // _WIDTH)) as loop:
-        lane = builder.mul(loop.index, cgutils.intp_t(_WIDTH))
-        yield [builder.gep(each, [lane]) for each in pointers]
+def _transform(size: int) -> tuple[Callable[[Array, Array], None], Callable[..., None]]:
+    """Make the whole transform of a size, and the function that follows its first pass."""
+    parts, lanes = size // LANES**2, np.arange(LANES)
+    first, second, third = (
+        codelet(_FLOATS, partial(write, parts))
+        for write in (_write_first, _write_second, _write_third)
+    )
+    pb = twiddles(lanes, lanes[:parts], LANES * parts).astype(np.float32)
+    qc = twiddles(lanes[:parts], lanes, LANES * parts).astype(np.float32)
+    cp = twiddles(lanes, lanes, size).astype(np.float32)
+
+    @called
+    def finish(real: Array, imaginary: Array, wanted: int) -> None:
+        second((real, imaginary, pb))
+        while wanted:
+            third((lowest_bit(wanted), qc, cp, real, imaginary))
+            wanted &= wanted - 1
+
+    @called
+    def whole(real: Array, imaginary: Array) -> None:
+        first((real, imaginary))
+        finish(real, imaginary, (1 << parts) - 1)
+
+    return whole, finish
 
 
-def _load(writer: Writer, real: Any, imaginary: Any, at: int) -> Pair:
-    return writer.load(real, at), writer.load(imaginary, at)
-
-
-def _store(value: Pair, real: Any, imaginary: Any, at: int) -> None:
-    value[0].store(real, at)
-    value[1].store(imaginary, at)
-
-
-@_pass
-def _over_a(writer: Writer, real: Any, imaginary: Any, bp: Any, _: Any) -> None:
-    with _all_lanes(writer, real, imaginary) as (real, imaginary):
-        values = inverse_dft(lambda a: _load(writer, real, imaginary, a * _ROW), range(LANES))
-        for p, value in enumerate(values):
-            turn = writer.spread(bp, p), writer.spread(bp, LANES + p)
-            _store(times(value, turn) if p else value, real, imaginary, p * _ROW)
-
-
-@_pass
-def _over_b(writer: Writer, real: Any, imaginary: Any, *_: Any) -> None:
-    with _all_lanes(writer, real, imaginary) as (real, imaginary):
-        values = inverse_dft(lambda b: _load(writer, real, imaginary, b * LANES), range(PARTS))
-        for q, value in enumerate(values):
-            _store(value, real, imaginary, q * LANES)
-
-
-@_pass
-def _over_c(writer: Writer, real: Any, imaginary: Any, qc: Any, cp: Any) -> None:
-    """Transpose 16 rows of 16, and transform down the columns."""
-    starts = range(0, LANES, _WIDTH)
-
-    def columns(part: Any, first_row: int) -> list[Vector]:
-        rows = range(first_row * _ROW, (first_row + _WIDTH) * _ROW, _ROW)
-        blocks = [_transposed([writer.load(part, row + c) for row in rows]) for c in starts]
-        return [column for block in blocks for column in block]
-
-    inputs = [list(zip(columns(real, p), columns(imaginary, p), strict=True)) for p in starts]
-    for p, values in zip(starts, inputs, strict=True):
-        for c in range(1, LANES):
-            turn = writer.load(cp, 2 * LANES * c + p), writer.load(cp, 2 * LANES * c + LANES + p)
-            turn = times(turn, (writer.spread(qc, c), writer.spread(qc, LANES + c)))
-            values[c] = times(values[c], turn)
-        for r, value in enumerate(inverse_dft(values.__getitem__, range(LANES))):
-            _store(value, real, imaginary, r * _ROW + p)
-
-
-def _transposed(rows: list[Vector]) -> list[Vector]:
-    """Swap the blocks off the diagonal: of one lane, then of two, and so on."""
-    width, size = len(rows), 1
-    while size < width:
-        low = [lane + (width - size) * bool(lane & size) for lane in range(width)]
-        orders = low, [lane + size for lane in low]
-        rows = [
-            rows[i & ~size].shuffled(rows[i | size], orders[bool(i & size)]) for i in range(width)
-        ]
-        size *= 2
-    return rows
+inverse_fft, finish_fft = _transform(BINS)
+"""With the two arrays swapped, it is the forward transform. `finish_fft` follows `begin_product`,
+and finishes only the parts that have a bit in its last argument."""
+low_inverse_fft, _ = _transform(LOW_BINS)
+begin_product = codelet(_FLOATS, _write_product)
+"""Do the first pass on strain × conj(template), given (b, strain, template, real, imaginary)."""

@@ -17,7 +17,14 @@ from streamchisq.engine.kernel import SERIES_START, Cuts, cut_snippets, measure,
 from streamchisq.engine.limits import QUICK, THOROUGH
 from streamchisq.engine.peaks import MOST_PEAKS
 from streamchisq.engine.veto import Veto
-from streamchisq.engine.workspace import MAX_CHISQ_BINS, SAMPLES, Frame, Workspace, new_workspace
+from streamchisq.engine.workspace import (
+    MAX_CHISQ_BINS,
+    SAMPLES,
+    Frame,
+    Workspace,
+    new_workspace,
+    product_of,
+)
 from streamchisq.model.arrays import Array, Complexes, Floats, join
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
@@ -33,7 +40,7 @@ log = logging.getLogger(__name__)
 
 _AROUND = np.arange(-SAMPLES // 8, SAMPLES // 8 + 1)
 MAX_THREADS = 1024
-_TASK_ROWS = 2048  # enough that calling the kernel costs nothing, and few enough to share out
+_ROOM = 4 * GROUP_ROWS * MOST_PEAKS  # triggers from one call of the kernel
 _THREAD_ROWS = 1024  # with fewer, handing a part of a window to a thread costs more than it saves
 
 Scratch = tuple[Workspace, Array]
@@ -89,7 +96,8 @@ class FilterBank:
         rows = int(filters.group_start[-1])
         self.threads = min(threads, 2 + 4 * rows // _THREAD_ROWS)
         sharing = max(min(threads, rows // _THREAD_ROWS), 1)
-        self.tasks, self.long_tasks = (_tasks(filters.group_start, n) for n in (sharing, 1))
+        self.groups = np.arange(len(filters.group_reference))
+        self.tasks = np.split(self.groups, _task_starts(filters.group_start, sharing))
         self.scratch = [_new_scratch() for _ in range(min(sharing, len(self.tasks) + 1))]
         self._own = threading.local()
         self.pool = ThreadPoolExecutor(max(self.threads - 1, 1), "filter")
@@ -114,9 +122,9 @@ class FilterBank:
         """Start `peaks` on the other threads. Returns a function that joins in, and ends it."""
         return self._begin(frame, self.tasks, self.cuts)
 
-    def search(self, frame: Frame, tasks: Iterable[tuple[int, int]], scratch: Scratch) -> Array:
-        """Do as `peaks` does, for some of the tasks, and on this thread alone."""
-        parts = self._search(frame, tasks, self.cuts, *scratch)
+    def search(self, frame: Frame, groups: Array, scratch: Scratch) -> Array:
+        """Do as `peaks` does, for some groups, and on this thread alone."""
+        parts = self._search(frame, [groups], self.cuts, *scratch)
         return parts[0] if len(parts) == 1 else joined(parts)
 
     def own_scratch(self) -> Scratch:
@@ -132,28 +140,28 @@ class FilterBank:
 
     def peaks_near(self, frame: Frame, template_ids: Array) -> Array:
         """Do as `peaks` does, for the groups that hold some templates."""
-        groups = np.unique(self.filters.groups_of(self._rows[template_ids])).tolist()
-        return self._begin(frame, [(group, group + 1) for group in groups], self.cuts)()
+        groups = np.unique(self.filters.groups_of(self._rows[template_ids]))
+        return self._begin(frame, np.array_split(groups, len(self.scratch)), self.cuts)()
 
     def add_burst_snrs(self, triggers: Array, frame: Frame) -> None:
         """Fill in ``burst_snr`` for a window's triggers."""
         add_burst_snrs(triggers, frame, self.scratch[0][0])
 
-    def _begin(self, frame: Frame, tasks: list[tuple[int, int]], cuts: Cuts) -> Callable[[], Array]:
+    def _begin(self, frame: Frame, tasks: list[Array], cuts: Cuts) -> Callable[[], Array]:
         work = partial(self._search, frame, iter(tasks), cuts)
         others = [self.pool.submit(work, *own) for own in self.scratch[1 : len(tasks) + 1]]
         return lambda: joined(chain(work(*self.scratch[0]), *(each.result() for each in others)))
 
     def _search(
-        self,
-        frame: Frame,
-        tasks: Iterable[tuple[int, int]],
-        cuts: Cuts,
-        work: Workspace,
-        out: Array,
+        self, frame: Frame, tasks: Iterable[Array], cuts: Cuts, work: Workspace, out: Array
     ) -> list[Array]:
-        found = (search_groups(self.filters, *run, frame, cuts, work, out) for run in tasks)
-        return [join([out[:count]]) for count in found]
+        found = []
+        for groups in tasks:
+            while len(groups):
+                done, count = search_groups(self.filters, groups, frame, cuts, work, out)
+                found.append(join([out[:count]]))
+                groups = groups[done:]
+        return found
 
     def measure(self, frame: Frame, template_id: int, time_ns: int) -> Measurement:
         """Measure a template at any time in a window's second or block, peak or not."""
@@ -164,7 +172,7 @@ class FilterBank:
             self.filters, reference, row, frame, time, self.cuts.bands[row], work
         )
         turns = BAND * (time - SERIES_START)
-        shifted = (work.product[0] + 1j * work.product[1]) * np.exp(2j * np.pi * turns)
+        shifted = product_of(work) * np.exp(2j * np.pi * turns)
         return Measurement(
             z,
             chisq,
@@ -200,18 +208,16 @@ class FilterBank:
 
 
 def _new_scratch() -> Scratch:
-    return new_workspace(), np.zeros((_TASK_ROWS + GROUP_ROWS) * MOST_PEAKS, TRIGGER)
+    return new_workspace(), np.zeros(_ROOM, TRIGGER)
 
 
-def _tasks(group_start: Array, threads: int) -> list[tuple[int, int]]:
-    """Split the groups into runs that shrink towards the end, so that threads finish together."""
-    tasks, first = [], 0
-    while first < len(group_start) - 1:
-        left = group_start[-1] - group_start[first]
-        rows = min(_TASK_ROWS, left if threads == 1 else max(left // (2 * threads), 128))
-        stop = min(
-            int(np.searchsorted(group_start, group_start[first] + rows)), len(group_start) - 1
-        )
-        tasks.append((first, stop))
-        first = stop
-    return tasks
+def _task_starts(group_start: Array, threads: int) -> list[int]:
+    """Cut the groups into runs that shrink towards the end, so that threads finish together."""
+    starts, row, rows = [], 0, group_start[-1]
+    while threads > 1:
+        group = int(np.searchsorted(group_start, row + max((rows - row) // (2 * threads), 128)))
+        if group >= len(group_start) - 1:
+            break
+        starts.append(group)
+        row = group_start[group]
+    return starts

@@ -4,18 +4,19 @@ import math
 from typing import NamedTuple
 
 from streamchisq.engine.bands import band_snrs, cut_holes, expect_power, meets_holes, split_bands
-from streamchisq.engine.dechirp import dechirp, weigh, weigh_cells
+from streamchisq.engine.dechirp import dechirp, finish_dechirp, splice_window
 from streamchisq.engine.fft import ALL_PARTS
 from streamchisq.engine.limits import LEAST_SHARE, Screening, find_excess, set_limits
-from streamchisq.engine.peaks import filter_series, multiply, peak_in, scan, unpack
+from streamchisq.engine.peaks import MOST_PEAKS, filter_series, peak_in, scan, unpack
 from streamchisq.engine.screen import begin_screen, screen
+from streamchisq.engine.weights import weigh, weigh_cells, weigh_window
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
 from streamchisq.model.grid import BAND_BINS, BLOCK_START, LEAD
-from streamchisq.runtime.kernels import kernel, step
-from streamchisq.runtime.lanes import LANES, greater, load, lowest_bit, splat, total
-from streamchisq.templates.layout import Filters
+from streamchisq.runtime.kernels import called, kernel, step
+from streamchisq.runtime.lanes import LANES, load, splat, total
+from streamchisq.templates.layout import BANDS, GROUP_ROWS, NARROWEST, SCREEN_FIRST, Filters
 
 SERIES_START = BLOCK_START - LEAD
 """The time of the SNR series' first sample, in seconds after the window's second."""
@@ -35,59 +36,79 @@ class Cuts(NamedTuple):
 
 @kernel
 def search_groups(
-    filters: Filters, first: int, stop: int, frame: Frame, cuts: Cuts, work: Workspace, out: Array
-) -> int:
-    """Write the peaks of some groups in one block to ``out``, and return how many there are."""
-    count, reference, scale = 0, -1, 0.0
+    filters: Filters, groups: Array, frame: Frame, cuts: Cuts, work: Workspace, out: Array
+) -> tuple[int, int]:
+    """Write some groups' peaks in one block to ``out``, until it might overflow.
+
+    Returns the number of groups that were searched, and of peaks.
+    """
+    count, reference, scale, ready = 0, -1, 0.0, 0
+    begin_window(frame, work)
     work.excess[:] = 0
     if cuts.screening.heeds_bursts:
         find_excess(frame, work)
-    for group in range(first, stop):
+    for done, group in enumerate(groups):
+        if count + GROUP_ROWS * MOST_PEAKS > len(out):
+            return done, count
         if filters.group_reference[group] != reference:
             reference = filters.group_reference[group]
-            scale = begin_reference(filters, reference, frame, work)
-        count = _search_group(filters, group, frame, cuts, scale, work, out, count)
+            scale, ready = begin_reference(filters, reference, frame, cuts.screening.bands, work)
+        picks = pick(filters, group, cuts, scale, work)
+        if picks and ready < BAND_BINS:
+            finish_dechirp(filters, reference, frame, ready, work)
+            ready = BAND_BINS
+        count += _search_picks(filters, group, picks, frame, cuts, work, out[count:])
+    return len(groups), count
+
+
+@step
+def begin_window(frame: Frame, work: Workspace) -> None:
+    """Do the work that all references share."""
+    splice_window(frame, work)
+    weigh_window(frame, work)
+
+
+@step
+def begin_reference(
+    filters: Filters, reference: int, frame: Frame, bands: int, work: Workspace
+) -> tuple[float, int]:
+    """Do the work that a reference's groups share, for a screen that has so many bands.
+
+    Returns the scale of `begin_screen`, and the number of bins of the strain that are ready.
+    """
+    ready = BAND_BINS if bands == BANDS else SCREEN_FIRST + bands * NARROWEST
+    dechirp(filters, reference, frame, ready, work)
+    weigh_cells(filters, reference, frame, weigh(filters, reference, frame, work), work)
+    return begin_screen(bands, work), ready
+
+
+@called
+def pick(filters: Filters, group: int, cuts: Cuts, scale: float, work: Workspace) -> int:
+    """List in ``picked`` the rows of a group that need the full filter, and count them."""
+    first, count = filters.group_start[group], 0
+    for start in range(first, filters.group_start[group + 1], LANES):
+        norms = work.least_norm[start - first :]
+        set_limits(filters, start // LANES, cuts.threshold, cuts.screening, scale, norms, work)
+        for row in range(start, start + LANES):
+            if norms[row - start] > 0:
+                parts = screen(filters, row, work) if cuts.screen else ALL_PARTS
+                work.picked[count, 0], work.picked[count, 1] = row, parts
+                count += parts != 0
     return count
 
 
 @step
-def begin_reference(filters: Filters, reference: int, frame: Frame, work: Workspace) -> float:
-    """Do the work that a reference's groups share, and return the scale of `begin_screen`."""
-    dechirp(filters, reference, frame, work)
-    weigh(filters, reference, frame, work)
-    weigh_cells(filters, reference, frame, work)
-    return begin_screen(work)
-
-
-@step
-def _search_group(
-    filters: Filters,
-    group: int,
-    frame: Frame,
-    cuts: Cuts,
-    scale: float,
-    work: Workspace,
-    out: Array,
-    count: int,
+def _search_picks(
+    filters: Filters, group: int, picks: int, frame: Frame, cuts: Cuts, work: Workspace, out: Array
 ) -> int:
-    """Screen each batch, and then filter those picked from the last, which it has fetched."""
-    reference, first, picked = filters.group_reference[group], filters.group_start[group], 0
-    for start in range(first, filters.group_start[group + 1] + 1, LANES):
-        waiting, picked, norms = picked, 0, work.least_norm[start - first :]
-        if start < filters.group_start[group + 1]:
-            batch = start // LANES
-            rows = set_limits(filters, batch, cuts.threshold, cuts.screening, scale, norms, work)
-            parts = work.parts[start - first :]
-            picked = screen(filters, batch, rows, waiting, parts, work) if cuts.screen else -1
-            picked &= greater(load(norms, 0), splat(0))
-        while waiting:
-            row, waiting = start - LANES + lowest_bit(waiting), waiting & (waiting - 1)
-            limit = cuts.threshold**2 * work.least_norm[row - first]
-            wanted = work.parts[row - first] if cuts.screen else ALL_PARTS
-            unpack(filters, row, work)
-            filter_series(wanted, work)
-            tiles = work.loud_tiles[: scan(wanted, _BETWEEN_SAMPLES * limit, work)]
-            count += _report(filters, reference, row, frame, cuts, limit, tiles, work, out[count:])
+    reference, count = filters.group_reference[group], 0
+    for i in range(picks):
+        row, parts = work.picked[i, 0], work.picked[i, 1]
+        limit = cuts.threshold**2 * work.least_norm[row - filters.group_start[group]]
+        unpack(filters, row, work)
+        filter_series(filters, parts, work.picked[min(i + 1, picks - 1), 0], work)
+        tiles = work.loud_tiles[: scan(parts, _BETWEEN_SAMPLES * limit, work)]
+        count += _report(filters, reference, row, frame, cuts, limit, tiles, work, out[count:])
     return count
 
 
@@ -111,8 +132,6 @@ def _report(
         if loudness <= _ROUGH * limit:
             continue
         time = SERIES_START + sample / SAMPLES
-        if not bands:
-            multiply(work, work.product)
         if holes or not bands:
             whole = expect_power(work)
             if holes:
@@ -152,12 +171,12 @@ def measure(
 ) -> tuple[complex, float, int, float, float]:
     """Return z, χ², the number of bands, the norm and σ² at a time after the window's second.
 
-    The bands and the product are left in the workspace.
+    The bands, the strain and the template are left in the workspace.
     """
-    dechirp(filters, reference, frame, work)
+    begin_window(frame, work)
+    dechirp(filters, reference, frame, len(work.strain[0]), work)
     weigh(filters, reference, frame, work)
     unpack(filters, row, work)
-    multiply(work, work.product)
     expect_power(work)
     cut_holes(filters, reference, row, frame, time, work)
     bands, sigmasq = split_bands(wanted, work)
@@ -179,13 +198,14 @@ def cut_snippets(
     sigmasq: Array,
 ) -> None:
     """Fill in `Snippets`, around ``times[template, time]`` after the window's second."""
+    begin_window(frame, work)
     for i in range(len(rows)):
         reference, row = references[i], rows[i]
         if i == 0 or reference != references[i - 1]:
-            dechirp(filters, reference, frame, work)
+            dechirp(filters, reference, frame, len(work.strain[0]), work)
             weigh(filters, reference, frame, work)
         unpack(filters, row, work)
-        filter_series(ALL_PARTS, work)
+        filter_series(filters, ALL_PARTS, rows[min(i + 1, len(rows) - 1)], work)
         left = whole = expect_power(work)
         for j in range(times.shape[1]):
             if meets_holes(filters, reference, frame):

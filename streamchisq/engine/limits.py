@@ -1,4 +1,4 @@
-"""How wide a band the screen filters for 16 templates, and what lets each of them pass.
+"""How wide a band the screen filters for each of 16 templates, and what lets it pass.
 
 If the band holds a share a of a template's norm, then its part of a peak of SNR ρ is normal, with
 mean a ρ and variance a (1 − a). A template passes if its part is over a ρ − d √(a (1 − a)), for
@@ -18,7 +18,6 @@ from streamchisq.runtime.emitting import ONE
 from streamchisq.runtime.kernels import step
 from streamchisq.runtime.lanes import (
     LANES,
-    greater,
     largest,
     load,
     maximum,
@@ -26,22 +25,23 @@ from streamchisq.runtime.lanes import (
     root,
     splat,
     store,
+    where_greater,
 )
-from streamchisq.templates.layout import CELL_EDGES, CELLS, RADIX, SCREEN_FIRST, Filters
+from streamchisq.templates.layout import BANDS, CELL_EDGES, CELLS, NARROWEST, SCREEN_FIRST, Filters
 
 LEAST_SHARE = 0.2
 """A peak is dropped if holes have taken all but this share of its template's power."""
 EVERY, SURE, FIRST_MOMENT, SECOND_MOMENT = range(4)
 """The rows of `Workspace.cell_weights`."""
-BANDS = 3
-"""The screen's bands. Band b has 8 × 2ᵇ rows of 32 bins, and ends at 144, 272 or 528 Hz."""
 
 
 class Screening(NamedTuple):
     """What the screen may lose."""
 
+    bands: int
+    """How many of the screen's bands there are to choose from."""
     least_share: float
-    """The band is the narrowest that holds this share of each template's norm."""
+    """The band is the narrowest that holds this share of the template's norm."""
     at_threshold: float
     """d for a trigger at the threshold."""
     margin: float
@@ -53,12 +53,12 @@ class Screening(NamedTuple):
     """Whether to allow for more than noise above the band."""
 
 
-THOROUGH = Screening(0.985, 1.9, 0.25, 3.5, 1.6, True)
-QUICK = Screening(0.55, 1.0, 0.0, 1.0, 1.2, False)
+THOROUGH = Screening(BANDS, 0.985, 1.9, 0.25, 3.5, 1.6, True)
+QUICK = Screening(2, 0.55, 1.0, 0.0, 1.0, 1.2, False)
 
 _ROUNDING = 0.985  # allows for coarse norms, 8-bit templates and the interpolation
 _ROUNDING_NOISE = 28.0**2  # the variance that fixed point adds to each part of z
-_CELL_STOPS = np.searchsorted(CELL_EDGES, SCREEN_FIRST + RADIX * np.array([0, 8, 16, 32]))
+_CELL_STOPS = np.searchsorted(CELL_EDGES, SCREEN_FIRST + NARROWEST * np.arange(BANDS + 1))
 _BURST = SAMPLES // 32  # about as long as a chirp takes to cross the high band
 _BEFORE_BLOCK = round((BLOCK_START - FRAME_START - 0.125) * SAMPLES)
 _NOISE_DEVIATIONS = 6.0
@@ -73,49 +73,67 @@ def set_limits(
     scale: float,
     least_norm: Array,
     work: Workspace,
-) -> int:
-    """Fill in ``tight`` and ``loose`` for a batch, and return the number of rows to filter.
+) -> None:
+    """Fill in ``screen_band``, ``tight`` and ``loose`` for a batch.
 
     ``least_norm`` gets a lower bound on each σ² anywhere in the block. Holes count at their worst.
     """
-    first, weights, zero, one = batch * CELLS * LANES, work.cell_weights, splat(0), splat(1)
-    whole = sure = zero
-    for cell in range(CELLS):
-        power = load(filters.cell_power, first + cell * LANES)
-        whole += power * splat(weights[EVERY, cell])
-        if _CELL_STOPS[0] <= cell < _CELL_STOPS[BANDS]:
-            sure += power * splat(weights[SURE, cell])
+    sums, zero, one = work.band_sums, splat(0), splat(1)
+    whole, sure = _sum_bands(filters, batch, work)
     store(least_norm, 0, maximum(sure, splat(LEAST_SHARE) * whole))
     outside, inside, mean, square = whole, splat(1e-30), zero, zero
-    for band in range(BANDS):
-        for cell in range(_CELL_STOPS[band], _CELL_STOPS[band + 1]):
-            power = load(filters.cell_power, first + cell * LANES)
-            outside -= power * splat(weights[EVERY, cell])
-            inside += power * splat(weights[SURE, cell])
-            mean += power * splat(weights[FIRST_MOMENT, cell])
-            square += power * splat(weights[SECOND_MOMENT, cell])
+    taken, bands, excess, norm = one, zero, zero, whole
+    for band in range(screening.bands):  # a lane of ``taken`` is 1 until its band is wide enough
+        outside -= taken * load(sums[band], EVERY * LANES)
+        inside += taken * load(sums[band], SURE * LANES)
+        mean += taken * load(sums[band], FIRST_MOMENT * LANES)
+        square += taken * load(sums[band], SECOND_MOMENT * LANES)
+        bands += taken
+        excess += taken * (splat(work.excess[band]) - excess)
         norm = inside + maximum(outside, zero)
-        if not (work.excess[band] or greater(splat(screening.least_share) * norm, inside)):
-            break
-    share, unit, rows = inside / norm, splat(scale**2) * norm, 8 << band
+        if not work.excess[band]:
+            taken = where_greater(splat(screening.least_share) * norm, inside, taken, zero)
+    store(work.screen_band, 0, bands - one)
+    share, unit = inside / norm, splat(scale**2) * norm
     spread = root(share * (one - share) + splat(_ROUNDING_NOISE) / maximum(unit, splat(1e-30)))
     snr = minimum(
         share * splat(threshold) - splat(screening.at_threshold) * spread,
         share * splat(threshold + screening.margin) - splat(screening.deviations) * spread,
     )
-    snr = splat(_ROUNDING) * maximum(snr - splat(work.excess[band]) * root(one - share), zero)
-    store(work.tight, 0, snr * snr * unit)
-    # Half a sample from its peak, |z| has fallen by 2 (π σ τ)², for a band of rms width σ.
+    snr = splat(_ROUNDING) * maximum(snr - excess * root(one - share), zero)
+    tight = snr * snr * unit
+    store(work.tight, 0, tight)
+    # Half a sample from its peak, |z| has fallen by x = 2 (π σ τ)², for a band of rms width σ.
+    # A flat spectrum gives back 0.3 x², and a chirp's more.
     variance = square / inside - mean / inside * mean / inside
-    fall = splat(2 * screening.narrowing * (math.pi / (rows * RADIX)) ** 2) * variance
-    halfway, beside = maximum(one - fall, splat(0.3)), maximum(one - splat(4) * fall, zero)
-    store(work.spare, 0, minimum(splat(3) * halfway * halfway, splat(2) + beside * beside))
+    fall = splat(2 * screening.narrowing * (math.pi / NARROWEST) ** 2) * variance / (bands * bands)
+    fall = minimum(fall, one)
+    halfway, beside = one - fall + splat(0.3) * fall * fall, maximum(one - splat(4) * fall, zero)
+    loose = tight * minimum(splat(3) * halfway * halfway, splat(2) + beside * beside)
+    store(work.spare, 0, minimum(loose * splat(1 / ONE), splat(ONE - 1)))
     for lane in range(LANES):
-        loose = min(work.tight[lane] * work.spare[lane] / np.float32(ONE), np.float32(ONE - 1))
-        work.loose[lane] = np.int32(loose) - 2 if loose > 0 else ONE - 1
-        if loose == 0:  # it always passes, unless it is padding
-            work.tight[lane] = -1.0 if least_norm[lane] > 0 else np.inf
-    return rows
+        work.loose[lane] = np.int32(work.spare[lane]) - 2
+
+
+@step
+def _sum_bands(filters: Filters, batch: int, work: Workspace) -> tuple[Array, Array]:
+    """Fill in ``band_sums``. Return the whole norm, and what is sure of it in the widest band."""
+    first, weights, whole, sure = batch * CELLS * LANES, work.cell_weights, splat(0), splat(0)
+    for start, stop in (0, _CELL_STOPS[0]), (_CELL_STOPS[BANDS], CELLS):
+        for cell in range(start, stop):
+            whole += load(filters.cell_power, first + cell * LANES) * splat(weights[EVERY, cell])
+    for band in range(BANDS):
+        every = inside = mean = square = splat(0)
+        for cell in range(_CELL_STOPS[band], _CELL_STOPS[band + 1]):
+            power = load(filters.cell_power, first + cell * LANES)
+            every += power * splat(weights[EVERY, cell])
+            inside += power * splat(weights[SURE, cell])
+            mean += power * splat(weights[FIRST_MOMENT, cell])
+            square += power * splat(weights[SECOND_MOMENT, cell])
+        for kind, value in enumerate((every, inside, mean, square)):
+            store(work.band_sums[band], kind * LANES, value)
+        whole, sure = whole + every, sure + inside
+    return whole, sure
 
 
 @step
@@ -128,7 +146,7 @@ def find_excess(frame: Frame, work: Workspace) -> None:
     weights = frame.weights[(frame.second + 1) & (len(frame.weights) - 1)]
     real, imaginary, loudness = work.series[0], work.series[1], work.loudness
     for band in range(BANDS):
-        used, first = 0, SCREEN_FIRST + (8 * RADIX << band)
+        used, first = 0, SCREEN_FIRST + NARROWEST * (band + 1)
         for k in range(BINS):
             inside = (first <= k < BAND_BINS) & (weights[k] > 0)
             gain = np.float32(1) / np.sqrt(weights[k]) if inside else np.float32(0)

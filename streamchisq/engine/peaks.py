@@ -2,69 +2,79 @@
 
 import numpy as np
 
-from streamchisq.engine.fft import ALL_PARTS, PARTS, inverse_fft
+from streamchisq.engine.fft import ALL_PARTS, PARTS, begin_product, finish_fft
 from streamchisq.engine.interpolation import fit_taps
 from streamchisq.engine.workspace import BLOCK, PLANE, SAMPLES, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS
 from streamchisq.runtime.kernels import called, step
-from streamchisq.runtime.lanes import LANES, greater, largest, load, lowest_bit, splat, store
-from streamchisq.templates.layout import RADIX, SCREEN_BINS, SCREEN_FIRST, Filters
+from streamchisq.runtime.lanes import (
+    LANES,
+    LINE,
+    greater,
+    largest,
+    load,
+    lowest_bit,
+    prefetch,
+    splat,
+    store,
+)
+from streamchisq.templates.layout import SCREEN_BINS, SCREEN_FIRST, Filters
 
 CLUSTER_TILES = 6
 """A peak is the loudest sample in this many tiles of 16 on each side: about 0.1 s."""
 FIRST_TILE, STOP_TILE = BLOCK // LANES - 1, (BLOCK + SAMPLES) // LANES + 1
 MOST_PEAKS = (STOP_TILE - FIRST_TILE) // CLUSTER_TILES + 1
+_OUTER = BAND_BINS - SCREEN_BINS
 _OVERLAP = 2  # samples that neighbouring blocks share, so that no peak falls between them
 _TAPS, _FINE_STEP = 33, 1 / 8
 _FINE_TIMES = (np.arange(LANES) - (LANES - 1) / 2) * _FINE_STEP
 _FINE_TAPS = fit_taps(0, BINS, _TAPS, _TAPS // 2 + _FINE_TIMES)
 
 
-@called
+@step
 def unpack(filters: Filters, row: int, work: Workspace) -> None:
     """Gather a row's spectrum in ``template``."""
-    real, imaginary, outer = work.template[0], work.template[1], filters.outer[row]
-    inner, fine, lane = real[SCREEN_FIRST:], filters.fine[row], row & (LANES - 1)
-    for column in range(RADIX):
-        words = filters.screen[row // LANES, column]
-        for index in range(RADIX):
-            inner[RADIX * index + column] = words[index, lane]
+    _unpack(filters.screen[row], filters.fine[row], filters.outer[row], work)
+
+
+@called
+def _unpack(inner: Array, fine: Array, outer: Array, work: Workspace) -> None:
+    real, imaginary = work.template[0], work.template[1]
     for k in range(SCREEN_FIRST):
-        real[k] = outer[k]
-    for k in range(SCREEN_FIRST, BAND_BINS - SCREEN_BINS):
-        real[SCREEN_BINS + k] = outer[k]
-    for k in range(BAND_BINS):
-        imaginary[k] = real[k] << 8
+        real[k], imaginary[k] = outer[k], outer[k] << 8
     for k in range(SCREEN_BINS):
-        real[SCREEN_FIRST + k] += fine[k]
-        imaginary[SCREEN_FIRST + k] += np.int8(fine[k] << 4)
+        real[SCREEN_FIRST + k] = inner[k] + fine[k]
+        imaginary[SCREEN_FIRST + k] = (inner[k] << 8) + np.int8(fine[k] << 4)
+    for k in range(SCREEN_FIRST, _OUTER):
+        real[SCREEN_BINS + k], imaginary[SCREEN_BINS + k] = outer[k], outer[k] << 8
 
 
 @step
-def multiply(work: Workspace, target: Array) -> None:
-    """Form Y = strain × conj(template), as ``[real or imaginary, bin]``."""
-    for k in range(0, BAND_BINS, LANES):
-        hr, hi = load(work.template, k), load(work.template, BAND_BINS + k)
-        xr, xi = load(work.strain, k), load(work.strain, BAND_BINS + k)
-        store(target, k, xr * hr + xi * hi)
-        store(target, target.shape[1] + k, xi * hr - xr * hi)
-
-
-@step
-def filter_series(parts: int, work: Workspace) -> None:
+def filter_series(filters: Filters, parts: int, next_row: int, work: Workspace) -> None:
     """Put the template's z, not normalised, in ``series``: in some parts, and those beside them.
 
-    A part is every eighth tile, and ``parts`` has a bit for each.
+    ``parts`` has a bit for each. Meanwhile the row that will be unpacked next is fetched.
     """
-    multiply(work, work.series)
-    for k in range(BAND_BINS, BINS, LANES):
-        store(work.series, k, splat(0))
-        store(work.series, PLANE + k, splat(0))
+    _filter(parts, filters.screen[next_row], filters.fine[next_row], filters.outer[next_row], work)
+
+
+@called
+def _filter(parts: int, inner: Array, fine: Array, outer: Array, work: Workspace) -> None:
+    real, imaginary = work.series[0], work.series[1]
+    for b in range(PARTS):
+        _fetch(inner, b, SCREEN_BINS // PARTS)
+        _fetch(fine, b, SCREEN_BINS // PARTS)
+        _fetch(outer, b, _OUTER // PARTS)
+        begin_product((b, work.strain, work.template, real, imaginary))
     twice = parts | parts << PARTS
-    inverse_fft(
-        work.series[0], work.series[1], (parts | twice >> 1 | twice >> PARTS - 1) & ALL_PARTS
-    )
+    finish_fft(real, imaginary, (parts | twice >> 1 | twice >> PARTS - 1) & ALL_PARTS)
+
+
+@step
+def _fetch(values: Array, part: int, count: int) -> None:
+    for at in range(0, count, LINE // values.itemsize):
+        prefetch(values, part * count + at)
 
 
 @step
@@ -106,13 +116,14 @@ def peak_in(tile: int, work: Workspace) -> tuple[float, float]:
 @step
 def _refine(sample: int, work: Workspace) -> tuple[float, float]:
     """Interpolate z at 16 times around a sample, and put a parabola through the best three."""
-    real = imaginary = splat(0)
+    real_cos = real_sin = imaginary_cos = imaginary_sin = splat(0)
     for tap in range(_TAPS):
         at = np.uint64(sample + tap - _TAPS // 2)
         zr, zi = splat(work.series[0, at]), splat(work.series[1, at])
         cosine, sine = load(_FINE_TAPS, tap * LANES), load(_FINE_TAPS, (_TAPS + tap) * LANES)
-        real += zr * cosine - zi * sine
-        imaginary += zr * sine + zi * cosine
+        real_cos, imaginary_cos = real_cos + zr * cosine, imaginary_cos + zi * cosine
+        real_sin, imaginary_sin = real_sin + zr * sine, imaginary_sin + zi * sine
+    real, imaginary = real_cos - imaginary_sin, real_sin + imaginary_cos
     loudness, fine = real * real + imaginary * imaginary, work.spare
     store(fine, 0, loudness)
     top = largest(loudness)

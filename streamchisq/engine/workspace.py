@@ -1,13 +1,13 @@
 """What a kernel is given besides the bank: one window, and one thread's scratch memory."""
 
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS, LEAD
-from streamchisq.runtime.lanes import LANES, aligned_zeros
-from streamchisq.templates.layout import CELLS, GROUP_ROWS, RADIX, SCREEN_BINS
+from streamchisq.runtime.lanes import LANES, LINE, aligned_zeros
+from streamchisq.templates.layout import BANDS, CELLS, GROUP_ROWS, SCREEN_BINS
 
 SAMPLES = BINS // 2
 """The SNR series has this many samples a second."""
@@ -17,10 +17,10 @@ MAX_CHISQ_BINS = 256
 TILES = BAND_BINS // LANES
 PLANE = BINS + LANES
 """The room for a transform's real or imaginary parts. The padding spreads them over the cache."""
-ROW = (RADIX + 1) * 2 * LANES
-"""Values in a row of the screen's square. The padding spreads a column over the cache."""
-OUTPUTS = RADIX // 2 + 1
-"""Of the 32 samples in each of its rows, only these fall in the block or next to it."""
+SCREEN_PLANE = SCREEN_BINS + 2 * LANES
+"""The same for the screen."""
+OUTPUTS = 9
+"""Of every 16 samples that the screen's last pass gives, only these fall in the block or by it."""
 
 
 class Frame(NamedTuple):
@@ -35,86 +35,79 @@ class Frame(NamedTuple):
     unit: float
 
 
-class Workspace(NamedTuple):
-    """Scratch arrays, float32 unless they say otherwise."""
+class Workspace(Protocol):
+    """Scratch arrays, each with its type and shape.
 
-    series: Array
+    They are the fields of one record, which kernels hand on as one address. A tuple of arrays
+    would be copied at every call, which takes as long as a short FFT.
+    """
+
+    series: Annotated[Array, "f4", 2, PLANE]
     """``[real or imaginary, bin or sample]``: where transforms are done."""
-    halves: Array
+    halves: Annotated[Array, "f4", 2, 2, PLANE]
     """The same, for each of the two seconds that are de-chirped."""
-    strain: Array
+    plain_strain: Annotated[Array, "f4", 2, PLANE]
+    """The same: the spectrum of the window's own 2 s, with no de-chirping."""
+    plain_weights: Annotated[Array, "f4", BINS]
+    """``[bin]``: tilt² / PSD for a track that lies in the window's own seconds."""
+    plain_cells: Annotated[Array, "f4", CELLS]
+    """``[cell]``: their sums."""
+    strain: Annotated[Array, "f4", 2, BAND_BINS]
     """``[real or imaginary, bin]``: the group's de-chirped, tilted, over-whitened strain."""
-    weights: Array
+    weights: Annotated[Array, "f4", BINS]
     """``[bin]``: tilt² / PSD, each at the time when the group's track passed that bin."""
-    sure_weights: Array
+    sure_weights: Annotated[Array, "f4", BINS]
     """``[bin]``: the part of those that no hole can take from any template in this block."""
-    cell_weights: Array
+    cell_weights: Annotated[Array, "f4", 4, CELLS]
     """``[kind, cell]``: the sums of both, and of the sure ones times frequency and its square."""
-    excess: Array
+    excess: Annotated[Array, "f8", BANDS]
     """``[band of the screen]``: from `find_excess`."""
-    tight: Array
+    band_sums: Annotated[Array, "f4", BANDS, 4, LANES]
+    """``[band of the screen, kind, lane]``: a template's power in it, under each cell weight."""
+    screen_band: Annotated[Array, "f4", LANES]
+    """``[lane]``: the band that the screen takes."""
+    tight: Annotated[Array, "f4", LANES]
     """``[lane]``: a template passes the screen if |z|² is over this."""
-    loose: Array
-    """``[lane]``, int16: the screen looks closer at the intervals that are over this."""
-    least_norm: Array
+    loose: Annotated[Array, "i4", LANES]
+    """``[lane]``: the screen looks closer at the intervals that are over this."""
+    least_norm: Annotated[Array, "f4", GROUP_ROWS]
     """``[row of the group]``: a lower bound on σ² anywhere in the block."""
-    parts: Array
-    """``[row of the group]``, int64: a bit for each part of its SNR series that passed."""
-    screen_strain: Array
-    """``[real or imaginary, bin]``, int32: the screen's band of ``strain``, twice in 16 bits."""
-    square: Array
-    """``[row, column, real or imaginary, lane]``, int16: the screen's FFT."""
-    screen_loudness: Array
-    """``[sample, lane]``, int16: its |z|²."""
-    template: Array
-    """``[real or imaginary, bin]``, int16: one template's spectrum."""
-    product: Array
-    """``[real or imaginary, bin]``: Y, the strain times that template's conjugate."""
-    loudness: Array
+    picked: Annotated[Array, "i8", GROUP_ROWS + 1, 2]
+    """``[pick, 2]``: a row that passed the screen, and a bit for each part that did."""
+    screen_strain: Annotated[Array, "i2", 2, SCREEN_BINS]
+    """``[real or imaginary, bin]``: the screen's band of ``strain``."""
+    screen_values: Annotated[Array, "i2", 2, SCREEN_PLANE]
+    """Where its FFT is done."""
+    screen_series: Annotated[Array, "i2", 3, SCREEN_PLANE]
+    """``[real or imaginary part or |z|² / ONE, sample]``: the result."""
+    template: Annotated[Array, "i2", 2, BAND_BINS]
+    """``[real or imaginary, bin]``: one template's spectrum."""
+    loudness: Annotated[Array, "f4", BINS]
     """|z|² at each sample, not normalised."""
-    tile_loudness: Array
-    loud_tiles: Array
-    """int64"""
-    power: Array
+    tile_loudness: Annotated[Array, "f4", BINS // LANES]
+    loud_tiles: Annotated[Array, "i8", BINS // LANES]
+    power: Annotated[Array, "f4", BINS]
     """``[bin]``: the template's expected share of SNR², not normalised."""
-    tile_power: Array
-    phasors: Array
-    spare: Array
-    edges: Array
-    """``[band + 1]``, int64: each band's first bin."""
-    shares: Array
-    """``[band]``, float64: qⱼ."""
-    band_snrs: Array
-    """``[band]``, complex128: zⱼ."""
+    tile_power: Annotated[Array, "f4", BINS // LANES + LANES]
+    phasors: Annotated[Array, "f4", 2, LANES + BINS // LANES]
+    spare: Annotated[Array, "f4", 2 * LANES]
+    edges: Annotated[Array, "i8", MAX_CHISQ_BINS + 1]
+    """``[band + 1]``: each band's first bin."""
+    shares: Annotated[Array, "f8", MAX_CHISQ_BINS]
+    """``[band]``: qⱼ."""
+    band_snrs: Annotated[Array, "c16", MAX_CHISQ_BINS]
+    """``[band]``: zⱼ."""
 
 
 def new_workspace() -> Workspace:
     """Allocate a workspace."""
-    return Workspace(
-        series=aligned_zeros((2, PLANE)),
-        halves=aligned_zeros((2, 2, PLANE)),
-        strain=aligned_zeros((2, BAND_BINS)),
-        weights=aligned_zeros(BINS),
-        sure_weights=aligned_zeros(BINS),
-        cell_weights=aligned_zeros((4, CELLS)),
-        excess=np.zeros(3),
-        tight=aligned_zeros(LANES),
-        loose=aligned_zeros(LANES, np.int16),
-        least_norm=aligned_zeros(GROUP_ROWS),
-        parts=np.zeros(GROUP_ROWS, np.int64),
-        screen_strain=aligned_zeros((2, SCREEN_BINS), np.int32),
-        square=aligned_zeros(RADIX * ROW, np.int16),
-        screen_loudness=aligned_zeros((SCREEN_BINS, LANES), np.int16),
-        template=aligned_zeros((2, BAND_BINS), np.int16),
-        product=aligned_zeros((2, BAND_BINS)),
-        loudness=aligned_zeros(BINS),
-        tile_loudness=aligned_zeros(BINS // LANES),
-        loud_tiles=np.zeros(BINS // LANES, np.int64),
-        power=aligned_zeros(BINS),
-        tile_power=aligned_zeros(BINS // LANES + LANES),
-        phasors=aligned_zeros((2, LANES + BINS // LANES)),
-        spare=aligned_zeros(2 * LANES),
-        edges=np.zeros(MAX_CHISQ_BINS + 1, np.int64),
-        shares=np.zeros(MAX_CHISQ_BINS),
-        band_snrs=np.zeros(MAX_CHISQ_BINS, complex),
-    )
+    kinds = {name: hint.__metadata__ for name, hint in Workspace.__annotations__.items()}
+    formats = [np.dtype((kind, tuple(shape))) for kind, *shape in kinds.values()]
+    *offsets, size = np.cumsum([0, *(-(-each.itemsize // LINE) * LINE for each in formats)])
+    fields: Any = {"names": list(kinds), "formats": formats, "offsets": offsets, "itemsize": size}
+    return cast(Workspace, aligned_zeros(1, np.dtype(fields, align=True)).view(np.recarray)[0])
+
+
+def product_of(work: Workspace) -> Array:
+    """Return Y: the strain times the conjugate of the template that was last unpacked."""
+    return (work.strain[0] + 1j * work.strain[1]) * (work.template[0] - 1j * work.template[1])

@@ -20,6 +20,8 @@ from streamchisq.runtime.emitting import Writer, emit_prefetch
 from streamchisq.runtime.kernels import intrinsic
 
 LANES = 16
+LINE = 64
+"""The bytes in a line of the processor's cache."""
 FIRST_LANES = np.tri(LANES + 1, LANES, -1, np.float32)
 """Row n is 1 in the first n lanes, and 0 in the rest."""
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -44,8 +46,8 @@ class _LanesModel(models.PrimitiveModel):
 def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float32) -> Array:
     """Make an array that starts on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
+    raw = np.zeros(size + LINE, np.uint8)
+    skip = -raw.ctypes.data % LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
@@ -66,12 +68,6 @@ def _emit_load(builder: Any, pointer: Any, dtype: Any) -> Any:
 def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_INT32, LANES), list(order))
     return builder.shuffle_vector(first, second, mask)
-
-
-def _emit_splat(builder: Any, value: Any) -> Any:
-    """Emit a vector with one float in every lane."""
-    single = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INT32(0))
-    return _shuffle(builder, single, single, [0] * LANES)
 
 
 def _emit_greater(builder: Any, first: Any, second: Any) -> Any:
@@ -118,7 +114,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """Put one number in every lane."""
-    return lanes(types.float32), lambda _c, builder, _s, args: _emit_splat(builder, args[0])
+    return lanes(types.float32), lambda c, b, _s, args: Writer(c, b, _VECTOR).splat(*args).value
 
 
 @intrinsic
@@ -133,14 +129,27 @@ def minimum(_: Any, first: Any, second: Any) -> Any:
     return lanes(lanes, lanes), lambda _c, b, _s, args: b.select(b.fcmp_ordered("<", *args), *args)
 
 
-@intrinsic
-def root(_: Any, value: Any) -> Any:
-    """Take the square root in each lane."""
-
+def _function(name: str) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return Writer(context, builder, _VECTOR).call("llvm.sqrt.v16f32", *args).value
+        return Writer(context, builder, _VECTOR).call(f"llvm.{name}.v16f32", *args).value
 
-    return lanes(lanes), emit
+    return intrinsic(lambda _, value: (lanes(lanes), emit))
+
+
+root = _function("sqrt")
+"""Take the square root in each lane."""
+floor = _function("floor")
+"""Round each lane down."""
+
+
+@intrinsic
+def where_greater(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    """Choose in each lane."""
+
+    def emit(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args[:2]), *args[2:])
+
+    return lanes(lanes, lanes, lanes, lanes), emit
 
 
 @intrinsic

@@ -20,14 +20,19 @@ FULL_SCALE = 126 * 256
 """A template's largest value as a 16-bit integer. 12 bits are kept in the screen's band, and 8
 outside it."""
 TILE_SCALE = 1 << 14
-"""A gain of 1 in a reference's tiles."""
-SCREEN_FIRST, SCREEN_BINS, RADIX = 32, 1024, 32
-"""The screen takes the bins from 16 to 528 Hz, as a square of 32 by 32."""
+"""A gain of 1 in a reference's tiles and top."""
+SCREEN_FIRST, SCREEN_BINS = 32, 1024
+"""The screen takes the bins from 16 to 528 Hz."""
+BANDS, NARROWEST = 4, 256
+"""Or fewer: its band b has 256 (b + 1) bins, and ends at 144, 272, 400 or 528 Hz."""
+LOW_BINS, CROSSOVER = 512, (208.0, 240.0)
+"""Between these frequencies a reference's pieces hand over to its top, unless its templates are
+still too long there. The pieces then fill only the low bins."""
 CELL_EDGES = np.unique(
     np.r_[
         np.geomspace(16, SCREEN_FIRST, 5),
         np.geomspace(SCREEN_FIRST, SCREEN_FIRST + SCREEN_BINS, 55),
-        SCREEN_FIRST + SCREEN_BINS // np.array([4, 2]),
+        SCREEN_FIRST + NARROWEST * np.arange(1, BANDS),
         np.geomspace(SCREEN_FIRST + SCREEN_BINS, BAND_BINS, 7),
     ].round()
 ).astype(np.int64)
@@ -63,6 +68,8 @@ class Filters(NamedTuple):
     """``[tile]``: how many half seconds back the tile's piece of the reference lies."""
     tiles: Array
     """``[tile, real or imaginary, 16]``, int16: the pieces' spectra, where they are not zero."""
+    reference_top: Array
+    """``[reference, real or imaginary, bin]``, int16: the part that is too short to need pieces."""
     reference_delay: Array
     """``[reference, bin + 1]``: seconds before t = 0 at which the track enters each bin."""
     node_of_bin: Array
@@ -76,7 +83,7 @@ class Filters(NamedTuple):
     extra_delay: Array
     """``[row, node]``: the template's delay less its reference's."""
     screen: Array
-    """``[16 rows, bin % 32, bin // 32, 16]``, int16: the screen's band, one template a lane.
+    """``[row, bin]``, int16: the screen's band.
 
     Each word is the real part of a value. Shifted up by 8 bits, it is the imaginary part.
     """
@@ -90,7 +97,7 @@ class Filters(NamedTuple):
     @property
     def reach(self) -> float:
         """How many seconds of past strain the filters read."""
-        return float(self.tile_piece.max()) / 2 + 2
+        return float(self.tile_piece.max(initial=0)) / 2 + 2
 
     def reference_of(self, row: int) -> int:
         """Return the number of a row's reference."""

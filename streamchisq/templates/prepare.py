@@ -20,7 +20,13 @@ from streamchisq.templates.model_rules import parse_rules, rules_of
 from streamchisq.templates.reference import Reference, build_reference
 from streamchisq.templates.rows import build_rows
 from streamchisq.templates.skipping import UNMADE, Skip, skip_warnings
-from streamchisq.templates.tracks import Track, measure_tracks, node_frequencies, share_references
+from streamchisq.templates.tracks import (
+    Track,
+    is_short_above_crossover,
+    measure_tracks,
+    node_frequencies,
+    share_references,
+)
 from streamchisq.templates.waveforms import Template, Waveform, is_usable, waveform
 
 log = logging.getLogger(__name__)
@@ -64,11 +70,14 @@ def prepare(
     _check_skips(bank, settings, skips)
     delays = np.concatenate(parts)
     sets = share_references(delays, nodes)
-    masses = bank.mass1 + bank.mass2  # the screen takes as wide a band as any of 16 rows needs
+    masses = bank.mass1 + bank.mass2  # so that neighbours take the same band in the screen
     ordered = [rows[np.argsort(masses[rows], kind="stable")] for _, rows in sets]
     groups = [(number, ids) for number, rows in enumerate(ordered) for ids in _chunks(rows)]
     f_starts = [w.f_start for w in waveforms(rows[bank.f_lower[rows].argmin()] for _, rows in sets)]
-    tasks = ((waveforms(ids), delays[ids], nodes, sets[n][0], f_starts[n]) for n, ids in groups)
+    tops = [is_short_above_crossover(track, delays[rows], nodes) for track, rows in sets]
+    tasks = (
+        (waveforms(ids), delays[ids], nodes, sets[n][0], f_starts[n], tops[n]) for n, ids in groups
+    )
     starts = np.cumsum([0] + [-(-len(ids) // LANES) * LANES for _, ids in groups])
     references: dict[int, Reference] = {}
     arrays: dict[str, Array] = {}
@@ -135,9 +144,9 @@ def _map(
 
 
 def _build_group(
-    waveforms: list[Template], delays: Array, nodes: Floats, track: Track, f_start: float
+    waveforms: list[Template], delays: Array, nodes: Floats, track: Track, f_start: float, top: bool
 ) -> tuple[Reference, dict[str, Array], list[Skip]]:
-    reference = build_reference(track, f_start)
+    reference = build_reference(track, f_start, top)
     return reference, *build_rows(waveforms, delays, nodes, track, reference.response)
 
 
@@ -156,5 +165,6 @@ def _joined(references: list[Reference]) -> dict[str, Array]:
         "tile_start": counts.cumsum().reshape(counts.shape),
         "tile_piece": np.concatenate([reference.tile_piece for reference in references]),
         "tiles": np.concatenate([reference.tiles for reference in references]),
+        "reference_top": np.array([reference.top for reference in references]),
         "reference_delay": np.array([reference.delay for reference in references], np.float32),
     }

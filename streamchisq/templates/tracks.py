@@ -8,7 +8,7 @@ import numpy as np
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.errors import InputError
 from streamchisq.model.grid import BIN_WIDTH, F_HIGH
-from streamchisq.templates.layout import MOST_DELAY, NODES
+from streamchisq.templates.layout import CROSSOVER, MOST_DELAY, NODES
 from streamchisq.templates.sampled import SampledWaveform
 from streamchisq.templates.skipping import NO_POWER, UNMADE, Skip
 from streamchisq.templates.waveforms import Template
@@ -117,6 +117,14 @@ class Track:
         square = root * root
         c8, c6, c5, c4 = self.coefficients
         return square * square * (c4 + root * (c5 + root * (c6 + square * c8)))
+
+
+def is_short_above_crossover(track: Track, delays: Array, nodes: Floats) -> bool:
+    """Tell whether some templates that share a track need no de-chirping from there on."""
+    first = max(int(np.searchsorted(nodes, CROSSOVER[0], "right")) - 1, 0)
+    extra = np.fmax.reduce(delays[:, first:] - track(nodes[first:]), axis=None, initial=0)
+    own = track(np.r_[max(CROSSOVER[0], nodes[0]), nodes[first + 1 :]]).max()
+    return bool(own + extra <= MOST_DELAY)
 
 
 def share_references(delays: Array, nodes: Floats) -> list[tuple[Track, Array]]:

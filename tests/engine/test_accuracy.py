@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from streamchisq import Bank
+from streamchisq import Bank, Settings
+from streamchisq.templates.cache import prepared
 from tests.searching import RATE, LongFilter, design, measure, noise, search, with_lines
 
 SECONDS = 192
@@ -67,6 +68,21 @@ def test_chisq_of_injections_is_the_long_filters_on_the_same_bands(row):
     ratios = np.array([m.chisq for m in found]) / expected
     assert np.sqrt(np.mean((ratios - 1) ** 2)) < 0.06
     assert abs(found[0].shares * 16 - 1).max() < 0.2
+
+
+@pytest.mark.parametrize(("mass", "has_top"), [(1.01, True), (0.97, False)])
+def test_templates_that_are_still_long_at_the_crossover_are_filtered_as_well(mass, has_top):
+    bank, exact = Bank(mass, mass), LongFilter((mass, mass), 224)
+    assert prepared(bank, Settings()).reference_top.any() == has_top
+    times = 180 + np.arange(60) * 0.509
+    strain = noise(224, 30) + sum(exact.signal(12, time) for time in times[::15])
+    integrand = exact.integrand(strain)
+    found = [own for (own,) in measure(bank, strain, times, design())]
+    z, chisq = np.transpose(
+        [exact.at(integrand, t, m.band_edges) for t, m in zip(times, found, strict=True)]
+    )
+    assert abs([m.z for m in found] - z).max() < 0.12  # 1% of the signals
+    assert np.sqrt(np.mean(([m.chisq for m in found] / chisq.real - 1) ** 2)) < 0.06
 
 
 @pytest.mark.parametrize("tracked", [False, True], ids=["fixed", "tracked"])

@@ -8,16 +8,9 @@ from scipy import stats
 from streamchisq import Bank, Settings
 from streamchisq.engine.bands import band_snrs, split_bands
 from streamchisq.engine.butterflies import inverse_dft
-from streamchisq.engine.codelets import (
-    column_of_8,
-    column_of_16,
-    column_of_32,
-    loud_intervals,
-    row_pass,
-)
-from streamchisq.engine.fft import inverse_fft
+from streamchisq.engine.codelets import filter_256, filter_512, filter_768, filter_1024
+from streamchisq.engine.fft import inverse_fft, low_inverse_fft
 from streamchisq.engine.peaks import unpack
-from streamchisq.engine.screen import _TWIDDLES
 from streamchisq.engine.veto import Veto
 from streamchisq.engine.workspace import new_workspace
 from streamchisq.model.report import TRIGGER
@@ -36,57 +29,41 @@ def complex_noise(*shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
 
-def test_the_codelets_arithmetic_is_an_inverse_dft():
-    values = complex_noise(32)
-    result = inverse_dft(lambda i: (values[i].real, values[i].imag), range(32))
-    assert [complex(*pair) for pair in result] == pytest.approx(np.fft.ifft(values) * 32)
+@pytest.mark.parametrize("size", [3, 32])
+def test_the_codelets_arithmetic_is_an_inverse_dft(size):
+    values = complex_noise(size)
+    result = inverse_dft(lambda i: (values[i].real, values[i].imag), range(size))
+    assert [complex(*pair) for pair in result] == pytest.approx(np.fft.ifft(values) * size)
 
 
-@numba.njit
-def transformed(real, imaginary):
-    inverse_fft(real, imaginary)
-
-
-def test_the_fft_is_numpys_in_both_directions():
-    values = complex_noise(2048)
+@pytest.mark.parametrize(("fft", "size"), [(inverse_fft, 2048), (low_inverse_fft, 512)])
+def test_the_fft_is_numpys_in_both_directions(fft, size):
+    transformed, values = numba.njit(lambda *parts: fft(parts[0], parts[1])), complex_noise(size)
     real, imaginary = values.real.astype("f4"), values.imag.astype("f4")
     transformed(real, imaginary)
-    assert real + 1j * imaginary == pytest.approx(np.fft.ifft(values) * 2048, abs=1e-4)
+    assert real + 1j * imaginary == pytest.approx(np.fft.ifft(values) * size, abs=1e-4)
     transformed(imaginary, real)
-    assert (real + 1j * imaginary) / 2048 == pytest.approx(values, abs=1e-5)
+    assert (real + 1j * imaginary) / size == pytest.approx(values, abs=1e-5)
 
 
-@numba.njit
-def both_passes(templates, strain, rows, square, loudness, limits):
-    for column in range(32):
-        if rows == 8:
-            column_of_8(templates, 0, strain, square, column)
-        elif rows == 16:
-            column_of_16(templates, 0, strain, square, column)
-        else:
-            column_of_32(templates, 0, strain, square, column)
-    for row in range(rows):
-        row_pass(square, row, rows, _TWIDDLES, loudness)
-    return [loud_intervals(loudness, first, limits) for first in range(0, 16 * rows, 8)]
-
-
-@pytest.mark.parametrize("rows", [8, 16, 32])
-def test_the_fixed_point_fft_is_right_to_its_stated_rounding(rows):
-    words = rng.integers(-(2**15), 2**15, (16, 1024)).astype(np.int16)
-    h, x, work = words + 1j * (words << 8), np.round(24 * complex_noise(1024)), new_workspace()
-    strain = np.repeat([x.real, x.imag], 2, axis=1).astype(np.int16)
-    templates = words.reshape(16, 32, 32).transpose(2, 1, 0).copy()
-    work.loose[:] = limit = 4 * rows
-    bits = both_passes(templates, strain, rows, work.square, work.screen_loudness, work.loose)
-    square = work.square.reshape(32, 33, 2, 16)[:rows, :17].transpose(2, 3, 1, 0).reshape(2, 16, -1)
-    expected = np.fft.ifft((x * h.conj())[:, : 32 * rows], norm="forward")[:, : 17 * rows] / ONE
-    z, loudness = square[0] + 1j * square[1], work.screen_loudness[: 17 * rows].T
-    assert np.sqrt(np.mean(abs(z - expected) ** 2) / 2) < 24
-    assert loudness == pytest.approx(abs(z) ** 2 / ONE, abs=1)
-    early, late = loudness[:, : 16 * rows], loudness[:, 1 : 16 * rows + 1]
-    loud = (early + late + np.maximum(early, late) > limit).any(axis=0)
-    assert 0 < loud.mean() < 1 or rows == 32
-    assert ((np.array(bits)[:, None] >> np.arange(8) & 1).ravel() == loud).all()
+@pytest.mark.parametrize(
+    ("run", "size"), [(filter_256, 256), (filter_512, 512), (filter_768, 768), (filter_1024, 1024)]
+)
+def test_the_fixed_point_filter_is_right_to_its_stated_rounding(run, size):
+    filtered = numba.njit(lambda words, limit, work: run(words, words, limit, work))
+    words, work = rng.integers(-(2**15), 2**15, 1024).astype(np.int16), new_workspace()
+    h, x = words + 1j * (words << 8), np.round(24 * complex_noise(1024))
+    work.screen_strain[:] = x.real, x.imag
+    assert filtered(words, ONE - 1, work) == 0
+    real, imaginary, loudness = work.screen_series[:, : size * 9 // 16].astype(float)
+    expected = np.fft.ifft((x * h.conj())[:size], norm="forward")[: len(real)] / ONE
+    assert np.sqrt(np.mean(abs(real + 1j * imaginary - expected) ** 2) / 2) < 24
+    assert loudness == pytest.approx((real**2 + imaginary**2) / ONE, abs=1)
+    scores = loudness[:-1] + loudness[1:] + np.maximum(loudness[:-1], loudness[1:])
+    starts = size // 32 - 1 + np.r_[0 : size // 2 : 16, size // 2 - 14]
+    runs = np.array([scores[start : start + 16].max() for start in starts])
+    bits = filtered(words, limit := int(np.median(runs)), work)
+    assert ((bits >> np.arange(len(runs)) & 1) == (runs > limit)).all()
 
 
 @numba.njit
@@ -116,7 +93,9 @@ def bands_at(sample, wanted, work):
 def test_bands_and_chisq(wanted, width):
     work, y = new_workspace(), complex_noise(1920)
     work.power[60 : 60 + width] = rng.uniform(0.5, 1, width)
-    work.product[:] = y.real, y.imag
+    h = np.round(1000 * complex_noise(1920))
+    x = y / h.conj()
+    work.strain[:], work.template[:] = (x.real, x.imag), (h.real, h.imag)
     bands, (z, value) = bands_at(1000.3, wanted, work)
     starts, power = work.edges[:bands], work.power.astype(float)
     shares = np.add.reduceat(power, starts) / power.sum()
