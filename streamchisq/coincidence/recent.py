@@ -19,7 +19,7 @@ from streamchisq.model.candidate import TRANSIENT
 from streamchisq.model.clock import NS
 from streamchisq.runtime.kernels import kernel, step
 
-SPARE = 16
+SPARE = 8
 """A fork can take this many seconds before it would write over a row that is still held."""
 _CELLS = MEMORY * STEP
 _EMPTY = EMPTY_CELL.reshape(1)

@@ -81,12 +81,10 @@ class StateWriter:
         return last is not value
 
     def _keep(self, filed: Filed) -> None:
-        connection, pairs = (
-            self._store.connection,
-            zip(filed.rankings.tolist(), filed.transients, strict=True),
-        )
-        name = self._prefix + filed.name
-        rows = [(name, ranking, transients.tobytes()) for ranking, transients in pairs]
+        connection, name = self._store.connection, self._prefix + filed.name
+        whole, size = filed.transients.tobytes(), filed.transients[:1].nbytes
+        rankings = enumerate(filed.rankings.tolist())
+        rows = [(name, ranking, whole[i * size : (i + 1) * size]) for i, ranking in rankings]
         connection.executemany("INSERT INTO background_events VALUES (?, ?, ?)", rows)
         if filed.second % _PRUNING_SECONDS == 0:
             sql = "DELETE FROM background_events WHERE observing = ? AND ranking < ?"

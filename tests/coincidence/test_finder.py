@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from streamchisq.coincidence.grid import MEMORY
+from streamchisq.coincidence.inbox import Inbox
 from streamchisq.coincidence.ranking.agreement import agreement, whole_timing
-from streamchisq.model.clock import NS
+from streamchisq.model.clock import NS, Span
+from streamchisq.model.report import Report
 from tests.coincidence.made_up import (
     GPS,
     feed,
@@ -196,6 +198,20 @@ def test_a_flood_is_cut_to_its_loudest_and_old_triggers_leave():
     assert len(finder._recent.links(0, GPS)[1]) == finder.inbox.most
     feed(finder, every[4:], end=False)
     assert (finder._recent.held.rows == -1).all()
+
+
+@pytest.mark.parametrize("edges", [(0, 3), (0, 1, 2, 3), (0, 0.4, 1.7, 3)])
+def test_each_second_keeps_its_loudest_however_reports_are_cut(edges):
+    rng, inbox = np.random.default_rng(3), Inbox(["H1"], 50, 0)
+    rows = np.sort(noise(rng, 3, rate=400), order="end_time_ns")
+    rows["newsnr"], rows["vetoed"] = rows["newsnr"].round(1), rng.random(len(rows)) < 0.3
+    for start, end in itertools.pairwise(edges):
+        span = Span(ns(start), ns(end))
+        inbox.add(Report("H1", span, rows[slice(*rows["end_time_ns"].searchsorted(span))], (span,)))
+    for second in range(GPS, GPS + 3):
+        own = rows[(rows["end_time_ns"] // NS == second) & (rows["vetoed"] == 0)]
+        loudest = np.sort(np.argsort(-own["newsnr"], kind="stable")[:50])
+        assert inbox.pop(second).triggers[0].tolist() == own[loudest].tolist()
 
 
 def test_a_gap_of_years_is_passed_over():
