@@ -10,7 +10,6 @@ import numpy as np
 
 from streamchisq.coincidence.ranking.agreement import TIMING_SLACK
 from streamchisq.coincidence.ranking.sky import views
-from streamchisq.formats.ligolw.writer import template_columns
 from streamchisq.model.arrays import Array, Complexes, Floats
 from streamchisq.model.bank import Bank
 from streamchisq.model.grid import BIN_WIDTH, BINS, F_HIGH
@@ -72,6 +71,8 @@ class Event:
 
 def template_of(bank: Bank, row: int, duration: float, f_final: float = 0.0) -> dict[str, float]:
     """Return `Event.template` for a bank's row, which may be cut at ``f_final``."""
+    from streamchisq.formats.ligolw.writer import template_columns  # LALSuite is slow to import
+
     columns = {name: each.item() for name, each in template_columns(bank, np.array([row])).items()}
     end = f_final or columns["f_final"] or F_HIGH
     return columns | {"f_final": end, "template_duration": duration}

@@ -16,6 +16,7 @@ from streamchisq.runtime.kernels import kernel, step
 from streamchisq.runtime.lanes import LANES, aligned_zeros, load, store
 
 _AGES = np.arange(UNFINISHED)
+_CHANGING = UNFINISHED - 2  # the next second writes these again
 _NO_FRAME = -(2**62)
 
 
@@ -24,12 +25,12 @@ class Kept(NamedTuple):
 
     frame: Frame
     newest: Array
-    """Its unfinished frames, from the last one back."""
+    """Its frames that later seconds change, from the last one back."""
 
 
 def keep(frame: Frame) -> Kept:
     """Keep the window that a history has reached."""
-    return Kept(frame, frame.frames.take(changed_rows(frame)[0], axis=0))
+    return Kept(frame, frame.frames.take(changed_rows(frame)[0][:_CHANGING], axis=0))
 
 
 def changed_rows(frame: Frame) -> tuple[Array, list[int]]:

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from streamchisq.alerts.coinc import CoincWriter
 from streamchisq.alerts.event import Event, template_of
 from streamchisq.alerts.measuring import Measured, singles_of
 from streamchisq.alerts.snapshot import write_snapshot
@@ -19,8 +19,18 @@ from streamchisq.reports.candidate_text import class_probabilities
 from streamchisq.store.alerts import STRAIN, Alert
 from streamchisq.store.reader import StoreReader
 
+if TYPE_CHECKING:
+    from streamchisq.alerts.coinc import CoincWriter
+
 WARNING_OUTLIVES = 60.0
 """Seconds after its merger at which a live early warning is of no more use."""
+
+
+def _new_writer() -> "CoincWriter":
+    """Import LALSuite, which a live search does at its start, and a replay only for an alert."""
+    from streamchisq.alerts.coinc import CoincWriter
+
+    return CoincWriter()
 
 
 class AlertFiles:
@@ -30,7 +40,7 @@ class AlertFiles:
         self, folder: Path, bank: Bank, searches: Mapping[str, DetectorSearch], options: Alerts
     ) -> None:
         self.folder, self.bank, self.searches, self.options = folder, bank, searches, options
-        self._writer = CoincWriter()
+        self._writer = None if options.offline else _new_writer()
         self._newest_spectra: dict[str, Spectrum] = {}
 
     def note(self, report: Report) -> None:
@@ -43,6 +53,7 @@ class AlertFiles:
     ) -> Alert:
         """Write the ``coinc.xml``, and for a final candidate the strain for the optimizer."""
         event, path = self._event(candidate, measured), self.folder / file
+        self._writer = self._writer or _new_writer()
         self._writer.write(path, event)
         if final and self.options.optimize and not (candidate.f_final or self.bank.samples):
             histories = {ifo: self.searches[ifo].conditioner.history for ifo in event.singles}

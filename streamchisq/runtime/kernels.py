@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-from llvmlite import binding, ir
+from llvmlite import binding
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 from numba.core.environment import Environment
 from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
@@ -85,22 +85,18 @@ class _QuickEntries(CompileResultCacheImpl):
 
     def reduce(self, result: Any) -> Any:
         (name, kind, (machine_code, bitcode)), *rest, environments = super().reduce(result)
-        library = name, kind, (machine_code, _names_only(binding.parse_bitcode(bitcode)))
-        return bitcode, (library, *rest, tuple(map(_without_module, environments)))
+        module = binding.parse_bitcode(bitcode)
+        values = *module.functions, *module.global_variables
+        names = [value.name for value in values if not value.is_declaration]
+        library = name, kind, (machine_code, binding.parse_assembly("").as_bitcode())
+        return bitcode, names, (library, *rest, tuple(map(_without_module, environments)))
 
     def rebuild(self, context: Any, entry: Any) -> Any:
-        bitcode, payload = entry
+        bitcode, names, payload = entry
+        context.codegen()._engine._defined_symbols.update(names)
         result = super().rebuild(context, payload)
         result.library._get_module_for_linking = functools.partial(binding.parse_bitcode, bitcode)
         return result
-
-
-def _names_only(module: Any) -> bytes:
-    names, byte = ir.Module(), ir.IntType(8)
-    for value in (*module.functions, *module.global_variables):
-        if value.name and not value.is_declaration:
-            ir.GlobalVariable(names, byte, value.name).initializer = byte(0)
-    return binding.parse_assembly(str(names)).as_bitcode()
 
 
 def _without_module(environment: Any) -> Any:

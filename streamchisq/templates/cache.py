@@ -5,6 +5,8 @@ import logging
 import math
 import zipfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -38,7 +40,7 @@ def prepared(
     ``progress`` is told of each share of that work as it is done.
     """
     path = cache_folder() / "banks" / f"{preparation_key(bank, settings)}.npz"
-    filters, warnings = _load(path) or (None, [])
+    filters, warnings = _load(path, jobs) or (None, [])
     if filters is None:
         from streamchisq.templates.prepare import prepare  # LALSuite is slow to import
 
@@ -77,11 +79,13 @@ def _lal_version() -> str:
         return str(lalsimulation.__version__)
 
 
-def _load(path: Path) -> tuple[Filters, list[str]] | None:
+def _load(path: Path, threads: int) -> tuple[Filters, list[str]] | None:
     """Read the filters, and what preparing them warned of. Each array has a checksum."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            arrays = {Path(name).stem: _read(archive, name) for name in archive.namelist()}
+        with zipfile.ZipFile(path) as archive, ThreadPoolExecutor(threads) as pool:
+            names = archive.namelist()
+            read = pool.map(partial(_read, archive), names)
+            arrays = {Path(name).stem: array for name, array in zip(names, read, strict=True)}
         warnings = arrays.pop("warnings", np.array([])).tolist()
         filters = Filters(**arrays)
     except (FileNotFoundError, NotADirectoryError):

@@ -84,7 +84,7 @@ def test_a_kernel_from_the_cache_can_be_compiled_into_another(tmp_path):
 
 def test_a_search_starts_without_the_slow_imports():
     code = "import sys, streamchisq.offline.replay; print(*sys.modules)"
-    assert not {"scipy.special", "matplotlib", "asyncio"} & set(run(code).split())
+    assert not {"scipy.special", "lal", "matplotlib", "asyncio"} & set(run(code).split())
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
