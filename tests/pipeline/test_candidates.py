@@ -148,7 +148,7 @@ def test_the_feed_follows_a_run(tmp_path, monkeypatch):
     with subprocess.Popen(command, stdout=subprocess.PIPE) as feed:
 
         def read_at_once(report):
-            if report.ifo == "H1" and report.span.start_ns // NS - GPS in (24, 32, 36):
+            if report.ifo == "L1" and report.span.start_ns // NS - GPS in (24, 32, 36):
                 lines.append(json.loads(feed.stdout.readline()))
 
         try:
