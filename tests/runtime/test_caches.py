@@ -59,7 +59,11 @@ def cut_short(path):
 
 def test_damaged_kernels_and_wisdom_are_rebuilt(tmp_path):
     assert run(SMALL_KERNELS, STREAMCHISQ_CACHE=str(tmp_path)) == "1.0\n"
-    for damage, pattern in (flip_a_byte, "*.nbc"), (cut_short, "*.nbi"), (flip_a_byte, "*.wisdom"):
+    for damage, pattern in (
+        (flip_a_byte, "*taps*.nbc"),
+        (cut_short, "*taps*.nbi"),
+        (flip_a_byte, "*.wisdom"),
+    ):
         (path,) = tmp_path.rglob(pattern)
         damage(path)
         damaged = path.read_bytes()
