@@ -39,9 +39,9 @@ def test_the_feed_the_listing_and_the_summary_agree(strain, capfd):
 def test_an_interrupted_search_carries_on(strain, monkeypatch):
     expected, add = run("whole", strain, *BANK), StoreWriter.add
 
-    def interrupt(store, report):
-        add(store, report)
-        if report.span.end_ns // 10**9 == GPS + 41:
+    def interrupt(store, *reports):
+        add(store, *reports)
+        if reports[-1].span.end_ns // 10**9 >= GPS + 41:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
