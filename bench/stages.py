@@ -19,8 +19,9 @@ from streamchisq import Bank, Settings
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.engine.frames import frame_of
 from streamchisq.engine.kernel import Cuts, begin_reference, begin_window, pick
-from streamchisq.engine.peaks import filter_series, unpack
+from streamchisq.engine.peaks import find_peaks
 from streamchisq.engine.preview import LOUD_SNR
+from streamchisq.engine.product import multiply
 from streamchisq.engine.search import DetectorSearch
 from streamchisq.engine.workspace import Frame, Workspace
 from streamchisq.model.clock import NS, Span
@@ -30,7 +31,7 @@ from streamchisq.simulation.noise import Noise
 from streamchisq.simulation.stream import simulate
 from streamchisq.templates.layout import Filters
 
-STAGES = "de-chirp and weights", "screen", "full filter", "peaks and χ²", "all in Python"
+STAGES = "de-chirp and weights", "screen", "full filter and peaks", "bands and χ²", "all in Python"
 FILL, TIMED = 192, 64  # seconds
 
 
@@ -45,8 +46,10 @@ def _stages(filters: Filters, frame: Frame, cuts: Cuts, work: Workspace, last: i
             scale, _ = begin_reference(filters, reference, frame, cuts.screening.bands, work)
         picks = pick(filters, group, cuts, scale, work) if last > 0 else 0
         for i in range(picks if last > 1 else 0):
-            unpack(filters, work.picked[i, 0], work)
-            filter_series(filters, work.picked[i, 1], work.picked[min(i + 1, picks - 1), 0], work)
+            row, slots = work.picked[i, 0], work.picked[i, 1]
+            multiply(filters, row, work.picked[min(i + 1, picks - 1), 0], work)
+            norm = work.least_norm[row - filters.group_start[group]]
+            find_peaks(slots, cuts.threshold**2 * norm, work)
         passed += picks
     return passed
 

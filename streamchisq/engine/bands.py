@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
+from streamchisq.engine.phasors import set_phasors, turned_lanes, turned_tile
 from streamchisq.engine.workspace import TILES, Frame, Workspace
-from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BAND_BINS, BINS
 from streamchisq.runtime.kernels import called, step
 from streamchisq.runtime.lanes import (
     FIRST_LANES,
     LANES,
-    floor,
     greater,
     load,
     splat,
@@ -22,11 +21,6 @@ from streamchisq.runtime.lanes import (
 from streamchisq.runtime.running_sums import count_bits, running_sum, totals
 from streamchisq.templates.layout import LEAST_DELAY, MOST_DELAY, Filters
 
-_SINE, _COSINE = (
-    np.array([(-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(top, -1, -2)], "f4")
-    for top in (11, 12)
-)  # the series for half a turn, from the highest power down
-_PHASOR_BINS = np.r_[np.arange(LANES), np.arange(0, BINS, LANES)].astype(np.float32)
 _THINNEST = 0.25  # a band with less than this part of an equal share joins its neighbour
 
 
@@ -125,62 +119,33 @@ def split_bands(wanted: int, work: Workspace) -> tuple[int, float]:
 
 @called
 def band_snrs(sample: float, bands: int, sigmasq: float, work: Workspace) -> tuple[complex, float]:
-    """Sum strain × conj(template) over each band at a time between samples. Returns z and χ².
+    """Sum ``product`` over each band at a time between samples. Returns z and χ².
 
     The bands are not quite equal, so this is the statistic of the paper's section IX. The phase
     is counted from the frame's start, so that its rounding does not grow with GPS time.
     """
-    _set_phasors(sample, work.phasors)
-    sums, last = work.halves, 2 * LANES * (work.edges[bands - 1] // LANES + 2)
-    sum_r = sum_i = splat(0)
-    for k in range(0, BAND_BINS + 1, LANES):  # keep each lane's sum so far, up to the last edge
-        store(sums, min(2 * k, last), sum_r)
-        store(sums, min(2 * k, last) + LANES, sum_i)
-        if k < BAND_BINS:
-            hr, hi = load(work.template, k), load(work.template, BAND_BINS + k)
-            xr, xi = load(work.strain, k), load(work.strain, BAND_BINS + k)
-            yr, yi, tile = xr * hr + xi * hi, xi * hr - xr * hi, np.uint64(LANES + k // LANES)
-            cosine, sine = splat(work.phasors[0, tile]), splat(work.phasors[1, tile])
-            sum_r += yr * cosine - yi * sine
-            sum_i += yr * sine + yi * cosine
-    cosine, sine = load(work.phasors[0], 0), load(work.phasors[1], 0)
+    set_phasors(sample, work.phasors)
+    sums, last = work.sums, work.edges[bands - 1] // LANES + 2
+    sum_r = sum_i = zero = splat(0)
+    store(sums[0], 0, zero)
+    store(sums[1], 0, zero)
+    for tile in range(TILES):  # keep each lane's sum so far, up to the last band's edge
+        real, imaginary = turned_tile(tile, work)
+        sum_r, sum_i = sum_r + real, sum_i + imaginary
+        store(sums[0], LANES * min(tile + 1, last), sum_r)
+        store(sums[1], LANES * min(tile + 1, last), sum_i)
     scale, z = 1 / math.sqrt(sigmasq), 0j
     for band in range(bands):
-        edge = work.edges[band + 1]
-        before, zero = min(2 * LANES * (edge // LANES), last), splat(0)
-        after, part = min(before + 2 * LANES, last), load(FIRST_LANES, edge % LANES * LANES)
-        real = where_greater(part, zero, load(sums, after), load(sums, before))
-        imaginary = where_greater(part, zero, load(sums, after + LANES), load(sums, before + LANES))
-        turned = total(real * cosine - imaginary * sine), total(real * sine + imaginary * cosine)
-        reached = complex(scale * turned[0], scale * turned[1])
+        tile, lanes = divmod(work.edges[band + 1], LANES)
+        before, after = LANES * min(tile, last), LANES * min(tile + 1, last)
+        part = load(FIRST_LANES, lanes * LANES)
+        real = where_greater(part, zero, load(sums[0], after), load(sums[0], before))
+        imaginary = where_greater(part, zero, load(sums[1], after), load(sums[1], before))
+        real, imaginary = turned_lanes(real, imaginary, work)
+        reached = complex(scale * total(real), scale * total(imaginary))
         work.band_snrs[band], z = reached - z, reached
     chisq = 0.0
     for j in range(bands):
         excess = work.band_snrs[j] - work.shares[j] * z
         chisq += (excess.real**2 + excess.imag**2) / work.shares[j]
     return z, chisq
-
-
-@step
-def _set_phasors(sample: float, phasors: Array) -> None:
-    """Write exp(2πi sample bin / BINS) for each lane, and then for each tile's first bin."""
-    whole = np.rint(sample)
-    for start in range(0, len(_PHASOR_BINS), LANES):
-        bins = load(_PHASOR_BINS, start)
-        turns = bins * splat(whole / BINS)  # exact, even in float32
-        turns = turns - floor(turns) + bins * splat((sample - whole) / BINS)
-        turns -= floor(turns + splat(0.5))
-        cosine, sine = (
-            _polynomial(_COSINE, turns * turns),
-            turns * _polynomial(_SINE, turns * turns),
-        )
-        store(phasors[0], start, cosine * cosine - sine * sine)
-        store(phasors[1], start, (sine + sine) * cosine)
-
-
-@step
-def _polynomial(coefficients: Array, x: Array) -> Array:
-    value = splat(coefficients[0])
-    for n in range(1, len(coefficients)):
-        value = value * x + splat(coefficients[n])
-    return value

@@ -23,7 +23,6 @@ from streamchisq.engine.workspace import (
     Frame,
     Workspace,
     new_workspace,
-    product_of,
 )
 from streamchisq.model.arrays import Array, Complexes, Floats, join
 from streamchisq.model.bank import Bank
@@ -172,7 +171,7 @@ class FilterBank:
             self.filters, reference, row, frame, time, self.cuts.bands[row], work
         )
         turns = BAND * (time - SERIES_START)
-        shifted = product_of(work) * np.exp(2j * np.pi * turns)
+        shifted = (work.product[0] + 1j * work.product[1]) * np.exp(2j * np.pi * turns)
         return Measurement(
             z,
             chisq,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from streamchisq.engine.bands import band_snrs, cut_holes, expect_power, meets_holes, split_bands
 from streamchisq.engine.dechirp import dechirp, finish_dechirp, splice_window
-from streamchisq.engine.fft import ALL_PARTS
 from streamchisq.engine.limits import LEAST_SHARE, Screening, find_excess, set_limits
-from streamchisq.engine.peaks import MOST_PEAKS, filter_series, peak_in, scan, unpack
+from streamchisq.engine.peaks import ANY_SLOT, MOST_PEAKS, find_peaks
+from streamchisq.engine.product import filter_series, multiply
 from streamchisq.engine.screen import begin_screen, screen
 from streamchisq.engine.weights import weigh, weigh_cells, weigh_window
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
@@ -20,8 +20,7 @@ from streamchisq.templates.layout import BANDS, GROUP_ROWS, NARROWEST, SCREEN_FI
 
 SERIES_START = BLOCK_START - LEAD
 """The time of the SNR series' first sample, in seconds after the window's second."""
-_BETWEEN_SAMPLES = 0.8**2  # a peak's nearest sample keeps at least this much of its |z|²
-_ROUGH = 0.98**2  # and the interpolated estimate, with the coarse norm, this much
+_ROUGH = 0.98**2  # a peak's estimate, with the coarse norm, has at least this much of its SNR²
 
 
 class Cuts(NamedTuple):
@@ -91,9 +90,9 @@ def pick(filters: Filters, group: int, cuts: Cuts, scale: float, work: Workspace
         set_limits(filters, start // LANES, cuts.threshold, cuts.screening, scale, norms, work)
         for row in range(start, start + LANES):
             if norms[row - start] > 0:
-                parts = screen(filters, row, work) if cuts.screen else ALL_PARTS
-                work.picked[count, 0], work.picked[count, 1] = row, parts
-                count += parts != 0
+                slots = screen(filters, row, work) if cuts.screen else ANY_SLOT
+                work.picked[count, 0], work.picked[count, 1] = row, slots
+                count += slots != 0
     return count
 
 
@@ -103,12 +102,13 @@ def _search_picks(
 ) -> int:
     reference, count = filters.group_reference[group], 0
     for i in range(picks):
-        row, parts = work.picked[i, 0], work.picked[i, 1]
-        limit = cuts.threshold**2 * work.least_norm[row - filters.group_start[group]]
-        unpack(filters, row, work)
-        filter_series(filters, parts, work.picked[min(i + 1, picks - 1), 0], work)
-        tiles = work.loud_tiles[: scan(parts, _BETWEEN_SAMPLES * limit, work)]
-        count += _report(filters, reference, row, frame, cuts, limit, tiles, work, out[count:])
+        row, slots = work.picked[i, 0], work.picked[i, 1]
+        limit = _ROUGH * cuts.threshold**2 * work.least_norm[row - filters.group_start[group]]
+        multiply(filters, row, work.picked[min(i + 1, picks - 1), 0], work)
+        found = find_peaks(slots, limit, work)
+        if found:
+            peaks = work.peaks[:found]
+            count += _report(filters, reference, row, frame, cuts, peaks, work, out[count:])
     return count
 
 
@@ -119,18 +119,14 @@ def _report(
     row: int,
     frame: Frame,
     cuts: Cuts,
-    limit: float,
-    tiles: Array,
+    peaks: Array,
     work: Workspace,
     out: Array,
 ) -> int:
-    """Measure one template's peaks in some tiles. Write and count those over the threshold."""
+    """Measure one template's peaks. Write and count those over the threshold."""
     holes = meets_holes(filters, reference, frame)
     count, bands, sigmasq, whole = 0, 0, 0.0, 0.0
-    for tile in tiles:
-        sample, loudness = peak_in(tile, work)
-        if loudness <= _ROUGH * limit:
-            continue
+    for sample in peaks:
         time = SERIES_START + sample / SAMPLES
         if holes or not bands:
             whole = expect_power(work)
@@ -171,12 +167,12 @@ def measure(
 ) -> tuple[complex, float, int, float, float]:
     """Return z, χ², the number of bands, the norm and σ² at a time after the window's second.
 
-    The bands, the strain and the template are left in the workspace.
+    The bands and the product are left in the workspace.
     """
     begin_window(frame, work)
     dechirp(filters, reference, frame, len(work.strain[0]), work)
     weigh(filters, reference, frame, work)
-    unpack(filters, row, work)
+    multiply(filters, row, row, work)
     expect_power(work)
     cut_holes(filters, reference, row, frame, time, work)
     bands, sigmasq = split_bands(wanted, work)
@@ -204,8 +200,8 @@ def cut_snippets(
         if i == 0 or reference != references[i - 1]:
             dechirp(filters, reference, frame, len(work.strain[0]), work)
             weigh(filters, reference, frame, work)
-        unpack(filters, row, work)
-        filter_series(filters, ALL_PARTS, rows[min(i + 1, len(rows) - 1)], work)
+        multiply(filters, row, rows[min(i + 1, len(rows) - 1)], work)
+        filter_series(work)
         left = whole = expect_power(work)
         for j in range(times.shape[1]):
             if meets_holes(filters, reference, frame):

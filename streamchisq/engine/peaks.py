@@ -1,134 +1,121 @@
-"""The full filter of one template: its SNR series, and the peaks in it."""
+"""The peaks of one template in a block, which is cut into slots of 8 samples.
+
+The screen, or else the whole SNR series, names the slots that may hold one. Each is then searched
+in the same way, so the screen changes no number.
+"""
 
 import numpy as np
 
-from streamchisq.engine.fft import ALL_PARTS, PARTS, begin_product, finish_fft
-from streamchisq.engine.interpolation import fit_taps
-from streamchisq.engine.workspace import BLOCK, PLANE, SAMPLES, Workspace
-from streamchisq.model.arrays import Array
-from streamchisq.model.grid import BAND_BINS, BINS
+from streamchisq.engine.product import filter_series
+from streamchisq.engine.workspace import BLOCK, PLANE, POINTS, SAMPLES, SLOT, SLOTS, Workspace
+from streamchisq.engine.zoom import OFFSETS, STEP, zoom
 from streamchisq.runtime.kernels import called, step
 from streamchisq.runtime.lanes import (
+    FIRST_LANES,
     LANES,
-    LINE,
     greater,
     largest,
     load,
     lowest_bit,
-    prefetch,
+    maximum,
     splat,
     store,
 )
-from streamchisq.templates.layout import SCREEN_BINS, SCREEN_FIRST, Filters
 
-CLUSTER_TILES = 6
-"""A peak is the loudest sample in this many tiles of 16 on each side: about 0.1 s."""
-FIRST_TILE, STOP_TILE = BLOCK // LANES - 1, (BLOCK + SAMPLES) // LANES + 1
-MOST_PEAKS = (STOP_TILE - FIRST_TILE) // CLUSTER_TILES + 1
-_OUTER = BAND_BINS - SCREEN_BINS
+CLUSTER_SLOTS = 12
+"""A peak is the loudest in this many slots on each side: about 0.1 s."""
+MOST_PEAKS = (SLOTS + 2) // (CLUSTER_SLOTS + 1) + 1
+ANY_SLOT = -1
+"""A list of slots is an integer with 1 + a slot in each byte. This stands for a longer one."""
+_FIRST = LANES  # where the block's first slot is in ``slot_loudness``
 _OVERLAP = 2  # samples that neighbouring blocks share, so that no peak falls between them
-_TAPS, _FINE_STEP = 33, 1 / 8
-_FINE_TIMES = (np.arange(LANES) - (LANES - 1) / 2) * _FINE_STEP
-_FINE_TAPS = fit_taps(0, BINS, _TAPS, _TAPS // 2 + _FINE_TIMES)
+_BETWEEN_SAMPLES = 0.8**2  # a peak's nearest sample keeps at least this much of its |z|²
+_NEAR_TOP = 0.99  # the slot next door is searched too if its edge has this much of the peak's
+_CROWD = 16  # slots
+_INSIDE = np.r_[0, np.ones(POINTS - 2), 0].astype(np.float32)
 
 
 @step
-def unpack(filters: Filters, row: int, work: Workspace) -> None:
-    """Gather a row's spectrum in ``template``."""
-    _unpack(filters.screen[row], filters.fine[row], filters.outer[row], work)
+def with_slot(slots: int, slot: int) -> int:
+    """Add a slot to a list, unless a later one is in it."""
+    if slots == ANY_SLOT or slot < slots & 0xFF:
+        return slots
+    return ANY_SLOT if slots >> 48 else slots << 8 | slot + 1
 
 
 @called
-def _unpack(inner: Array, fine: Array, outer: Array, work: Workspace) -> None:
-    real, imaginary = work.template[0], work.template[1]
-    for k in range(SCREEN_FIRST):
-        real[k], imaginary[k] = outer[k], outer[k] << 8
-    for k in range(SCREEN_BINS):
-        real[SCREEN_FIRST + k] = inner[k] + fine[k]
-        imaginary[SCREEN_FIRST + k] = (inner[k] << 8) + np.int8(fine[k] << 4)
-    for k in range(SCREEN_FIRST, _OUTER):
-        real[SCREEN_BINS + k], imaginary[SCREEN_BINS + k] = outer[k], outer[k] << 8
+def find_peaks(slots: int, limit: float, work: Workspace) -> int:
+    """List in ``peaks`` the fractional samples where ``product`` has a peak of |z|² over a limit.
 
-
-@step
-def filter_series(filters: Filters, parts: int, next_row: int, work: Workspace) -> None:
-    """Put the template's z, not normalised, in ``series``: in some parts, and those beside them.
-
-    ``parts`` has a bit for each. Meanwhile the row that will be unpacked next is fetched.
+    Returns their number.
     """
-    _filter(parts, filters.screen[next_row], filters.fine[next_row], filters.outer[next_row], work)
-
-
-@called
-def _filter(parts: int, inner: Array, fine: Array, outer: Array, work: Workspace) -> None:
-    real, imaginary = work.series[0], work.series[1]
-    for b in range(PARTS):
-        _fetch(inner, b, SCREEN_BINS // PARTS)
-        _fetch(fine, b, SCREEN_BINS // PARTS)
-        _fetch(outer, b, _OUTER // PARTS)
-        begin_product((b, work.strain, work.template, real, imaginary))
-    twice = parts | parts << PARTS
-    finish_fft(real, imaginary, (parts | twice >> 1 | twice >> PARTS - 1) & ALL_PARTS)
-
-
-@step
-def _fetch(values: Array, part: int, count: int) -> None:
-    for at in range(0, count, LINE // values.itemsize):
-        prefetch(values, part * count + at)
+    loudness, listed, count = work.slot_loudness, work.loud_slots, 0
+    if slots == ANY_SLOT:
+        slots, count = 0, _scan_series(_BETWEEN_SAMPLES * limit, work)
+    while slots:
+        listed[count], slots, count = (slots & 0xFF) - 1, slots >> 8, count + 1
+    for at in range(0, len(loudness), LANES):
+        store(loudness, at, splat(0))
+    done = found = 0
+    while done < count:
+        count, done = _search_slot(done, count, limit, work), done + 1
+    for i in range(count):
+        inside = -_OVERLAP <= work.slot_samples[i] - BLOCK < SAMPLES + _OVERLAP
+        if inside and loudness[_FIRST + listed[i]] > limit and _is_loudest(listed[i], work):
+            work.peaks[found], found = work.slot_samples[i], found + 1
+    return found
 
 
 @step
-def scan(parts: int, limit: float, work: Workspace) -> int:
-    """Note the greatest |z|² of each tile in some parts, if it is over ``limit``.
-
-    Lists those tiles in ``loud_tiles``, in no order, and returns their number.
-    """
-    count = 0
-    for tile in range(0, BINS // LANES, LANES):
-        store(work.tile_loudness, tile, splat(0))
-    while parts:
-        part, parts = lowest_bit(parts), parts & (parts - 1)
-        for tile in range(FIRST_TILE + (part - FIRST_TILE & PARTS - 1), STOP_TILE, PARTS):
-            real = load(work.series, LANES * tile)
-            imaginary = load(work.series, PLANE + LANES * tile)
-            loudness = real * real + imaginary * imaginary
-            if greater(loudness, splat(limit)):
-                store(work.loudness, LANES * tile, loudness)
-                work.tile_loudness[tile], work.loud_tiles[count] = largest(loudness), tile
-                count += 1
+def _search_slot(number: int, count: int, limit: float, work: Workspace) -> int:
+    """Note a listed slot's loudest time. List its neighbours if need be, and return the count."""
+    fine, slot = work.fine_loudness, work.loud_slots[number]
+    middle = BLOCK + SLOT * slot + SLOT // 2
+    zoom(middle, work)
+    early, late = load(fine, 0) * load(_INSIDE, 0), load(fine, LANES) * load(_INSIDE, LANES)
+    top = largest(maximum(early, late))
+    lower = greater(splat(top), early) | greater(splat(top), late) << LANES
+    point = min(lowest_bit(~(lower | 1)), POINTS - 2)
+    before, after = fine[point - 1] - top, fine[point + 1] - top
+    shift = min(max(0.5 * (before - after) / min(before + after, -1e-30), -0.5), 0.5)
+    work.slot_loudness[_FIRST + slot] = top
+    work.slot_samples[number] = middle + OFFSETS[point] + shift * STEP
+    for beside, edge in (slot - 1, fine[0]), (slot + 1, fine[POINTS - 1]):
+        wanted = -1 <= beside <= SLOTS and edge > max(_NEAR_TOP * top, _BETWEEN_SAMPLES * limit)
+        for i in range(count if wanted else 0):
+            wanted &= work.loud_slots[i] != beside
+        work.loud_slots[count], count = beside, count + wanted
     return count
 
 
 @step
-def peak_in(tile: int, work: Workspace) -> tuple[float, float]:
-    """Return the fractional sample and the |z|² of the peak in a tile, or zeros if it has none."""
-    tiles = work.tile_loudness
-    top = tiles[tile]
-    for other in range(tile - CLUSTER_TILES, tile + CLUSTER_TILES + 1):
-        if tiles[other] > top or (tiles[other] == top and other < tile):
-            return 0.0, 0.0
-    sample = LANES * tile + lowest_bit(~greater(splat(top), load(work.loudness, LANES * tile)))
-    if not BLOCK - _OVERLAP <= sample < BLOCK + SAMPLES + _OVERLAP:
-        return 0.0, 0.0
-    return _refine(sample, work)
+def _is_loudest(slot: int, work: Workspace) -> bool:
+    """Of equals, the first is."""
+    at, near = _FIRST + slot, load(FIRST_LANES, CLUSTER_SLOTS * LANES)
+    before = largest(near * load(work.slot_loudness, at - CLUSTER_SLOTS))
+    after = largest(near * load(work.slot_loudness, at + 1))
+    return bool(before < work.slot_loudness[at] >= after)
 
 
 @step
-def _refine(sample: int, work: Workspace) -> tuple[float, float]:
-    """Interpolate z at 16 times around a sample, and put a parabola through the best three."""
-    real_cos = real_sin = imaginary_cos = imaginary_sin = splat(0)
-    for tap in range(_TAPS):
-        at = np.uint64(sample + tap - _TAPS // 2)
-        zr, zi = splat(work.series[0, at]), splat(work.series[1, at])
-        cosine, sine = load(_FINE_TAPS, tap * LANES), load(_FINE_TAPS, (_TAPS + tap) * LANES)
-        real_cos, imaginary_cos = real_cos + zr * cosine, imaginary_cos + zi * cosine
-        real_sin, imaginary_sin = real_sin + zr * sine, imaginary_sin + zi * sine
-    real, imaginary = real_cos - imaginary_sin, real_sin + imaginary_cos
-    loudness, fine = real * real + imaginary * imaginary, work.spare
-    store(fine, 0, loudness)
-    top = largest(loudness)
-    lane, shift = lowest_bit(~greater(splat(top), loudness)), 0.0
-    if 0 < lane < LANES - 1:
-        early, late = fine[lane - 1] - top, fine[lane + 1] - top
-        shift = 0.5 * (early - late) / min(early + late, -1e-30)
-    return sample + _FINE_TIMES[lane] + shift * _FINE_STEP, float(top)
+def _scan_series(limit: float, work: Workspace) -> int:
+    """List the slots that have a sample over a limit, and count them.
+
+    Where there is a crowd, as in a glitch, only those with the loudest sample around stay.
+    """
+    filter_series(work)
+    loudness, listed, count, kept = work.slot_loudness, work.loud_slots, 0, 0
+    loudness[:], first_half = 0, load(FIRST_LANES, SLOT * LANES)
+    for pair in range(0, SLOTS, 2):
+        at = BLOCK + SLOT * pair
+        real, imaginary = load(work.series, at), load(work.series, PLANE + at)
+        both = real * real + imaginary * imaginary
+        if greater(both, splat(limit)):
+            for slot, own in (pair, both * first_half), (pair + 1, both - both * first_half):
+                top = loudness[_FIRST + slot] = largest(own)
+                listed[count], count = slot, count + (top > limit)
+    if count <= _CROWD:
+        return count
+    for slot in listed[:count]:
+        listed[kept], kept = slot, kept + _is_loudest(slot, work)
+    return kept

@@ -17,9 +17,9 @@ from streamchisq.engine.codelets import (
     fixed_point,
     halfway,
 )
-from streamchisq.engine.fft import ALL_PARTS, PARTS
 from streamchisq.engine.interpolation import fit_taps, planar
-from streamchisq.engine.workspace import BLOCK, SCREEN_PLANE, Workspace
+from streamchisq.engine.peaks import ANY_SLOT, with_slot
+from streamchisq.engine.workspace import BLOCK, SCREEN_PLANE, SLOT, SLOTS, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.grid import BINS
 from streamchisq.runtime.emitting import ONE
@@ -57,14 +57,14 @@ def begin_screen(bands: int, work: Workspace) -> float:
 
 @step
 def screen(filters: Filters, row: int, work: Workspace) -> int:
-    """Return a bit for each part of a template's series that needs the full filter.
+    """Return the list of slots in which a template needs the full filter.
 
     `set_limits` must have been called for its batch.
     """
     lane = row & (LANES - 1)
     tight, band = work.tight[lane], int(work.screen_band[lane])
     if not tight > 0:  # or not a number, when the band has no strain at all
-        return ALL_PARTS
+        return ANY_SLOT
     for cell in range(5):
         prefetch(filters.cell_power, ((row // LANES + 1) * CELLS + 5 * lane + cell) * LANES)
     words, ahead = filters.screen[row], filters.screen[_ahead(filters, row)]
@@ -77,16 +77,14 @@ def screen(filters: Filters, row: int, work: Workspace) -> int:
         runs = filter_768(words, ahead, limit, work)
     else:
         runs = filter_1024(words, ahead, limit, work)
-    parts, size = 0, NARROWEST * (band + 1)
-    spacing = BINS / size
-    while runs and parts != ALL_PARTS:
+    slots, size = 0, NARROWEST * (band + 1)
+    while runs and slots != ANY_SLOT:
         first, runs = _first_interval(size, lowest_bit(runs)), runs & (runs - 1)
         over = greater(_peaks_after(first, _HALFWAY[band], work), splat(tight))
         while over:
-            start = BLOCK - BINS // MARGIN + (first + lowest_bit(over)) * spacing
-            parts |= _part_of(start - spacing) | _part_of(start) | _part_of(start + 2 * spacing)
-            over &= over - 1
-    return parts
+            middle, over = first + lowest_bit(over) + 0.5 - size // MARGIN, over & (over - 1)
+            slots = with_slot(slots, min(max(int(middle * BINS / (SLOT * size)), 0), SLOTS - 1))
+    return slots
 
 
 @step
@@ -97,11 +95,6 @@ def _ahead(filters: Filters, row: int) -> int:
         row = min(row + 1, last)
         row = row if filters.template_id[row] >= 0 else min((row | LANES - 1) + 1, last)
     return row
-
-
-@step
-def _part_of(sample: float) -> int:
-    return 1 << (int(sample) // LANES & PARTS - 1)
 
 
 @step

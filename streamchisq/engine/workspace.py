@@ -13,6 +13,8 @@ SAMPLES = BINS // 2
 """The SNR series has this many samples a second."""
 BLOCK = round(LEAD * SAMPLES)
 """The first sample of a window's block in its SNR series."""
+SLOT, SLOTS, POINTS = 8, SAMPLES // 8, 32
+"""Peaks are sought in slots of so many samples, of which a block has so many, at so many times."""
 MAX_CHISQ_BINS = 256
 TILES = BAND_BINS // LANES
 PLANE = BINS + LANES
@@ -73,7 +75,7 @@ class Workspace(Protocol):
     least_norm: Annotated[Array, "f4", GROUP_ROWS]
     """``[row of the group]``: a lower bound on σ² anywhere in the block."""
     picked: Annotated[Array, "i8", GROUP_ROWS + 1, 2]
-    """``[pick, 2]``: a row that passed the screen, and a bit for each part that did."""
+    """``[pick, 2]``: a row that passed the screen, and its list of slots."""
     screen_strain: Annotated[Array, "i2", 2, SCREEN_BINS]
     """``[real or imaginary, bin]``: the screen's band of ``strain``."""
     screen_values: Annotated[Array, "i2", 2, SCREEN_PLANE]
@@ -82,10 +84,20 @@ class Workspace(Protocol):
     """``[real or imaginary part or |z|² / ONE, sample]``: the result."""
     template: Annotated[Array, "i2", 2, BAND_BINS]
     """``[real or imaginary, bin]``: one template's spectrum."""
+    product: Annotated[Array, "f4", 2, BAND_BINS]
+    """The same: Y, the strain times that template's conjugate."""
+    sums: Annotated[Array, "f4", 2, PLANE]
+    """Partial sums of Y, lane by lane."""
     loudness: Annotated[Array, "f4", BINS]
     """|z|² at each sample, not normalised."""
-    tile_loudness: Annotated[Array, "f4", BINS // LANES]
-    loud_tiles: Annotated[Array, "i8", BINS // LANES]
+    fine_loudness: Annotated[Array, "f4", POINTS]
+    """The same at the times of one slot."""
+    slot_loudness: Annotated[Array, "f4", SLOTS + 3 * LANES]
+    """Its greatest value in each slot that has been searched, with zeros all around."""
+    loud_slots: Annotated[Array, "i8", SLOTS + 3]
+    slot_samples: Annotated[Array, "f8", SLOTS + 3]
+    """Where each of the ``loud_slots`` is loudest."""
+    peaks: Annotated[Array, "f8", SLOTS]
     power: Annotated[Array, "f4", BINS]
     """``[bin]``: the template's expected share of SNR², not normalised."""
     tile_power: Annotated[Array, "f4", BINS // LANES + LANES]
@@ -106,8 +118,3 @@ def new_workspace() -> Workspace:
     *offsets, size = np.cumsum([0, *(-(-each.itemsize // LINE) * LINE for each in formats)])
     fields: Any = {"names": list(kinds), "formats": formats, "offsets": offsets, "itemsize": size}
     return cast(Workspace, aligned_zeros(1, np.dtype(fields, align=True)).view(np.recarray)[0])
-
-
-def product_of(work: Workspace) -> Array:
-    """Return Y: the strain times the conjugate of the template that was last unpacked."""
-    return (work.strain[0] + 1j * work.strain[1]) * (work.template[0] - 1j * work.template[1])

@@ -10,9 +10,10 @@ from streamchisq.engine.bands import band_snrs, split_bands
 from streamchisq.engine.butterflies import inverse_dft
 from streamchisq.engine.codelets import filter_256, filter_512, filter_768, filter_1024
 from streamchisq.engine.fft import inverse_fft, low_inverse_fft
-from streamchisq.engine.peaks import unpack
+from streamchisq.engine.product import multiply
 from streamchisq.engine.veto import Veto
 from streamchisq.engine.workspace import new_workspace
+from streamchisq.engine.zoom import OFFSETS, zoom
 from streamchisq.model.report import TRIGGER
 from streamchisq.runtime.emitting import ONE
 from streamchisq.stats.discriminator import chisq
@@ -68,7 +69,7 @@ def test_the_fixed_point_filter_is_right_to_its_stated_rounding(run, size):
 
 @numba.njit
 def unpacked(filters, row, work):
-    unpack(filters, row, work)
+    multiply(filters, row, row, work)
     return work.template[0] + 1j * work.template[1]
 
 
@@ -83,6 +84,17 @@ def test_a_spectrum_keeps_12_bits_in_the_screens_band_and_8_outside_it():
         assert abs(error).max() <= 128
 
 
+def test_a_zoom_is_the_exact_sum_to_its_stated_error():
+    work, y = new_workspace(), complex_noise(1920) / np.sqrt(2 * 1920)
+    work.product[:] = y.real, y.imag
+    zoomed, errors = numba.njit(lambda middle, work: zoom(middle, work)), []
+    for middle in range(764, 1800, 8):
+        zoomed(middle, work)
+        exact = np.exp(2j * np.pi * np.outer(middle + OFFSETS, np.arange(1920)) / 2048) @ y
+        errors.append(np.sqrt(work.fine_loudness) - abs(exact))
+    assert np.std(errors, axis=0).max() < 0.004
+
+
 @numba.njit
 def bands_at(sample, wanted, work):
     bands, sigmasq = split_bands(wanted, work)
@@ -93,9 +105,7 @@ def bands_at(sample, wanted, work):
 def test_bands_and_chisq(wanted, width):
     work, y = new_workspace(), complex_noise(1920)
     work.power[60 : 60 + width] = rng.uniform(0.5, 1, width)
-    h = np.round(1000 * complex_noise(1920))
-    x = y / h.conj()
-    work.strain[:], work.template[:] = (x.real, x.imag), (h.real, h.imag)
+    work.product[:] = y.real, y.imag
     bands, (z, value) = bands_at(1000.3, wanted, work)
     starts, power = work.edges[:bands], work.power.astype(float)
     shares = np.add.reduceat(power, starts) / power.sum()
