@@ -25,6 +25,8 @@ from streamchisq.store.lock import exclusive
 from streamchisq.store.taking_up import Run, take_up
 from streamchisq.store.versions import current_versions
 
+_LARGE_BYTES = 16 << 20  # more are written in place: SQLite copies a value twice, and keeps one
+
 
 class StoreWriter:
     """The one writer of a folder, which is made if it is not there.
@@ -174,11 +176,16 @@ class StoreWriter:
         times = triggers["end_time_ns"]
         summary = [int(times[0]), int(times[-1]), len(times)]
         loudest = [float(np.fmax.reduce(triggers[name], initial=0)) for name in ("snr", "newsnr")]
-        self.connection.execute(
+        is_large = len(records) > _LARGE_BYTES
+        blob, value = ("zeroblob(?)", len(records)) if is_large else ("?", records)
+        row = self.connection.execute(
             "INSERT INTO triggers (ifo, first_ns, last_ns, count, max_snr, max_newsnr, layout, "
-            "crc32, records) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [report.ifo, *summary, *loudest, self._layout, zlib.crc32(records), records],
-        )
+            f"crc32, records) VALUES (?, ?, ?, ?, ?, ?, ?, ?, {blob})",
+            [report.ifo, *summary, *loudest, self._layout, zlib.crc32(records), value],
+        ).lastrowid
+        if is_large and row:
+            with self.connection.blobopen("triggers", "records", row) as stored:
+                stored.write(records)
 
     def _add_span(self, ifo: str, kind: str, span: Span, reason: str = "") -> None:
         """Lengthen the last span of the kind if this one touches it, or else start a row."""

@@ -112,6 +112,21 @@ def test_a_full_disk_loses_nothing_committed(tmp_path):
         assert (store.extents, len(store.read())) == ({"H1": span(0, 1)}, 5)
 
 
+def test_a_glitchs_row_is_stored_whole_or_not_at_all(tmp_path):
+    large = report("H1", 0, 400_000)
+    with StoreWriter(tmp_path, BANK, Settings()) as store:
+        store.connection.execute("PRAGMA max_page_count = 100")
+        with pytest.raises(OSError, match="full"):
+            store.add(large)
+        store.connection.execute("PRAGMA max_page_count = 1000000")
+        store.add(large, report("H1", 1))
+    with StoreReader(tmp_path) as store:
+        rows = np.concatenate(list(store.triggers()))
+    assert len(rows) == 400_005
+    for name in large.triggers.dtype.names:
+        assert (rows[name][:-5] == large.triggers[name]).all()
+
+
 def test_a_kill_keeps_what_was_committed_and_frees_the_lock(tmp_path):
     script = """
 import os, sys
