@@ -19,7 +19,7 @@ from streamchisq.templates.layout import SCREEN_BINS
 
 MARGIN = 32
 """The screen's series starts this share of its 2 s before the block: one in so many samples."""
-TAPS = 8
+TAPS = 12
 _SHORTS = ir.VectorType(ir.IntType(16), LANES)
 _LINE = LINE // 2  # of 16-bit integers
 

@@ -53,12 +53,13 @@ class Screening(NamedTuple):
     """Whether to allow for more than noise above the band."""
 
 
-THOROUGH = Screening(BANDS, 0.985, 1.9, 0.25, 3.5, 1.6, True)
+THOROUGH = Screening(BANDS, 0.98, 1.9, 0.25, 3.5, 1.6, True)
 QUICK = Screening(2, 0.55, 1.0, 0.0, 1.0, 1.2, False)
 
 _ROUNDING = 0.985  # allows for coarse norms, 8-bit templates and the interpolation
 _ROUNDING_NOISE = 28.0**2  # the variance that fixed point adds to each part of z
 _CELL_STOPS = np.searchsorted(CELL_EDGES, SCREEN_FIRST + NARROWEST * np.arange(BANDS + 1))
+_CELL_STOPS[1:] -= 1  # a band's last cell cannot be interpolated, so it counts as outside
 _BURST = SAMPLES // 32  # about as long as a chirp takes to cross the high band
 _BEFORE_BLOCK = round((BLOCK_START - FRAME_START - 0.125) * SAMPLES)
 _NOISE_DEVIATIONS = 6.0

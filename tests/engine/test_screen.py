@@ -33,6 +33,17 @@ def test_noise():
     assert_little_is_lost(noise(256, 0), design())
 
 
+def test_mergers_whose_power_lies_at_the_top_of_a_band():
+    draw = np.random.default_rng(1).uniform
+    bank, strain = (
+        Bank(draw(20, 45, 3000), draw(15, 30, 3000), draw(-0.8, 0.8, 3000)),
+        noise(192, 4),
+    )
+    plain, screened = (search(bank, strain, design(), screen=on).triggers for on in (False, True))
+    assert len(plain) > 10_000
+    assert len(screened) > 0.99 * len(plain)
+
+
 def test_injections_near_the_threshold_and_holes():
     strain = noise(128, 1)
     for binary in (1.45, 1.35), (12, 9), (40, 30):
