@@ -5,15 +5,15 @@ has a trigger, and a ``LINK`` for each trigger. The links begin with each templa
 order of template, so that counting bits finds one. Its earlier ones follow, in a chain.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
 from streamchisq.coincidence.grid import CELL_NS, STEP
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
-from streamchisq.runtime.kernels import intrinsic, step
+from streamchisq.runtime.kernels import step
+from streamchisq.runtime.running_sums import count_bits
 
 LINK = np.dtype(
     [
@@ -52,12 +52,6 @@ class Held(NamedTuple):
     """``[detector, cell]``: a ``CELL``."""
     transients: Array
     """``[detector, cell]``: a ``TRANSIENT``."""
-
-
-@intrinsic
-def count_bits(_: Any, bits: Any) -> Any:
-    """Count the set bits of an integer."""
-    return types.intp(types.intp), lambda _c, builder, _s, args: builder.ctpop(args[0])
 
 
 @step

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamchisq.coincidence.grid import CELL_NS, MEMORY, STEP, VIEW
 from streamchisq.coincidence.inbox import Second
-from streamchisq.coincidence.links import LINK, Held, count_bits, newest
+from streamchisq.coincidence.links import LINK, Held, newest
 from streamchisq.coincidence.ranking.prior import Prior
 from streamchisq.coincidence.ranking.single import log_odds_of_one, log_reach_of_one, log_sum
 from streamchisq.coincidence.transients import CELL, EMPTY_CELL, describe
@@ -18,6 +18,7 @@ from streamchisq.model.arrays import Array
 from streamchisq.model.candidate import TRANSIENT
 from streamchisq.model.clock import NS
 from streamchisq.runtime.kernels import kernel, step
+from streamchisq.runtime.running_sums import count_bits
 
 SPARE = 8
 """A fork can take this many seconds before it would write over a row that is still held."""

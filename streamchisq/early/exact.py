@@ -14,13 +14,12 @@ from streamchisq.early.layout import RATE, TERMS, Rows, Shapes
 from streamchisq.early.low_band import Window
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.clock import NS
-from streamchisq.model.grid import BIN_WIDTH
+from streamchisq.model.grid import BIN_WIDTH, THINNEST_BAND
 from streamchisq.runtime.kernels import step
 from streamchisq.runtime.lanes import LANES, load, total
 
 NARROWEST_BAND = 0.5
 """A template gets no more χ² bands than it has parts this many Hz wide."""
-_THINNEST = 0.25  # a band with less than this part of an equal share joins its neighbour
 
 
 class Scratch(NamedTuple):
@@ -153,7 +152,7 @@ def split_bands(count: int, wanted: int, work: Scratch) -> int:
         live += min(LANES, count - tile * LANES) * (work.power[tile + 1] > work.power[tile])
     wanted = min(wanted, max(int(live / work.seconds / NARROWEST_BAND), 2))
     whole, bands, tile, taken = work.power[tiles], 0, 0, 0.0
-    least = _THINNEST * whole / wanted
+    least = THINNEST_BAND * whole / wanted
     for j in range(1, wanted):
         target = whole * j / wanted
         while work.power[tile + 1] < target:

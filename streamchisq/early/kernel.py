@@ -5,9 +5,9 @@ import math
 from streamchisq.early.exact import Scratch, band_snrs, climb, correlate, split_bands
 from streamchisq.early.layout import Rows, Shapes
 from streamchisq.early.low_band import Window
-from streamchisq.early.screen import LEAST_SHARE
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.clock import NS
+from streamchisq.model.grid import LEAST_SHARE
 from streamchisq.runtime.kernels import kernel, step
 from streamchisq.runtime.lanes import LANES
 

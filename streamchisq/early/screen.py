@@ -10,12 +10,10 @@ import numpy as np
 
 from streamchisq.early.layout import FRAME_END, FRAME_SECONDS, RATE, Pieces
 from streamchisq.model.arrays import Array, Floats
-from streamchisq.model.grid import BLOCK_START
+from streamchisq.model.grid import BLOCK_START, LEAST_SHARE
 from streamchisq.runtime.kernels import kernel, step
 from streamchisq.runtime.lanes import LANES, greater, load, lowest_bit, maximum, splat, store
 
-LEAST_SHARE = 0.2
-"""A peak is dropped if holes leave less than this of its template's power."""
 MOST_PEAKS = 12
 """In one template and block."""
 LONGEST_FFT = FRAME_SECONDS * RATE

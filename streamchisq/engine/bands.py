@@ -6,7 +6,7 @@ import numpy as np
 
 from streamchisq.engine.phasors import set_phasors, turned_lanes, turned_tile
 from streamchisq.engine.workspace import TILES, Frame, Workspace
-from streamchisq.model.grid import BAND_BINS, BINS
+from streamchisq.model.grid import BAND_BINS, BINS, THINNEST_BAND
 from streamchisq.runtime.kernels import called, step
 from streamchisq.runtime.lanes import (
     FIRST_LANES,
@@ -20,8 +20,6 @@ from streamchisq.runtime.lanes import (
 )
 from streamchisq.runtime.running_sums import count_bits, running_sum, totals
 from streamchisq.templates.layout import LEAST_DELAY, MOST_DELAY, Filters
-
-_THINNEST = 0.25  # a band with less than this part of an equal share joins its neighbour
 
 
 @step
@@ -98,7 +96,7 @@ def split_bands(wanted: int, work: Workspace) -> tuple[int, float]:
     whole, part_ends = float(below[TILES]), load(spare, 0)
     if whole <= 0:
         return 0, 0.0
-    bands, taken, least = 0, 0.0, _THINNEST * whole / wanted
+    bands, taken, least = 0, 0.0, THINNEST_BAND * whole / wanted
     for j in range(1, wanted):
         # To count the sums that fall short of the target is to find it, and takes no branch.
         target = splat(whole * j / wanted)

@@ -18,8 +18,9 @@ from streamchisq.runtime.lanes import LANES, LINE
 from streamchisq.templates.layout import SCREEN_BINS
 
 MARGIN = 32
-"""The screen's series starts this share of its 2 s before the block: one in so many samples."""
+"""The screen's series of 2 s starts 2 s / MARGIN before the block."""
 TAPS = 12
+"""A point halfway between two samples is interpolated from so many."""
 _SHORTS = ir.VectorType(ir.IntType(16), LANES)
 _LINE = LINE // 2  # of 16-bit integers
 
@@ -29,7 +30,10 @@ def _planes(writer: Writer, pointer: Any, apart: int) -> Planes:
 
 
 def _write_filter(parts: int, writer: Writer, words: Any, ahead: Any, *arrays: Any) -> None:
-    """Meanwhile fetch the words ``ahead``, a few at a time, as all at once would stall it too."""
+    """Multiply the strain by a template's words, and transform the product.
+
+    Meanwhile fetch the words ``ahead`` a few at a time, since all at once would stall it too.
+    """
     strain, values, series, pb, qcp = arrays
     row, size = LANES * parts, LANES**2 * parts
     strides = (words, LANES), (strain, LANES), (values, LANES), (ahead, LANES**2 // 2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from streamchisq.engine.bands import band_snrs, cut_holes, expect_power, meets_holes, split_bands
 from streamchisq.engine.dechirp import dechirp, finish_dechirp, splice_window
-from streamchisq.engine.limits import LEAST_SHARE, Screening, find_excess, set_limits
+from streamchisq.engine.limits import Screening, find_excess, set_limits
 from streamchisq.engine.peaks import ANY_SLOT, MOST_PEAKS, find_peaks
 from streamchisq.engine.product import filter_series, multiply
 from streamchisq.engine.screen import begin_screen, screen
@@ -13,7 +13,7 @@ from streamchisq.engine.weights import weigh, weigh_cells, weigh_window
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
 from streamchisq.model.clock import NS
-from streamchisq.model.grid import BAND_BINS, BLOCK_START, LEAD
+from streamchisq.model.grid import BAND_BINS, BLOCK_START, LEAD, LEAST_SHARE
 from streamchisq.runtime.kernels import called, kernel, step
 from streamchisq.runtime.lanes import LANES, load, splat, total
 from streamchisq.templates.layout import BANDS, GROUP_ROWS, NARROWEST, SCREEN_FIRST, Filters

@@ -13,7 +13,7 @@ import numpy as np
 from streamchisq.engine.fft import inverse_fft
 from streamchisq.engine.workspace import SAMPLES, Frame, Workspace
 from streamchisq.model.arrays import Array
-from streamchisq.model.grid import BAND_BINS, BINS, BLOCK_START, FRAME_START
+from streamchisq.model.grid import BAND_BINS, BINS, BLOCK_START, FRAME_START, LEAST_SHARE
 from streamchisq.runtime.emitting import ONE
 from streamchisq.runtime.kernels import step
 from streamchisq.runtime.lanes import (
@@ -29,8 +29,6 @@ from streamchisq.runtime.lanes import (
 )
 from streamchisq.templates.layout import BANDS, CELL_EDGES, CELLS, NARROWEST, SCREEN_FIRST, Filters
 
-LEAST_SHARE = 0.2
-"""A peak is dropped if holes have taken all but this share of its template's power."""
 EVERY, SURE, FIRST_MOMENT, SECOND_MOMENT = range(4)
 """The rows of `Workspace.cell_weights`."""
 
@@ -56,7 +54,7 @@ class Screening(NamedTuple):
 THOROUGH = Screening(BANDS, 0.98, 1.9, 0.25, 3.5, 1.6, True)
 QUICK = Screening(2, 0.55, 1.0, 0.0, 1.0, 1.2, False)
 
-_ROUNDING = 0.985  # allows for coarse norms, 8-bit templates and the interpolation
+_ROUNDING = 0.985  # allows for coarse norms, 8-bit templates, and the interpolation
 _ROUNDING_NOISE = 28.0**2  # the variance that fixed point adds to each part of z
 _CELL_STOPS = np.searchsorted(CELL_EDGES, SCREEN_FIRST + NARROWEST * np.arange(BANDS + 1))
 _CELL_STOPS[1:] -= 1  # a band's last cell cannot be interpolated, so it counts as outside

@@ -17,23 +17,42 @@ from streamchisq.engine.codelets import (
     fixed_point,
     halfway,
 )
-from streamchisq.engine.interpolation import fit_taps, planar
 from streamchisq.engine.peaks import ANY_SLOT, with_slot
 from streamchisq.engine.workspace import BLOCK, SCREEN_PLANE, SLOT, SLOTS, Workspace
-from streamchisq.model.arrays import Array
+from streamchisq.model.arrays import Array, planar
 from streamchisq.model.grid import BINS
 from streamchisq.runtime.emitting import ONE
 from streamchisq.runtime.kernels import step
 from streamchisq.runtime.lanes import LANES, greater, load, lowest_bit, maximum, prefetch, splat
-from streamchisq.templates.layout import BANDS, CELLS, NARROWEST, SCREEN_BINS, SCREEN_FIRST, Filters
+from streamchisq.templates.layout import (
+    BANDS,
+    CELLS,
+    NARROWEST,
+    SCREEN_BINS,
+    SCREEN_FIRST,
+    TYPICAL_CHIRP,
+    Filters,
+)
 
 _AHEAD = 2  # rows
+_CELLS_A_ROW = -(-CELLS // LANES)  # of the next batch's, which each row fetches
 _BINS = SCREEN_FIRST + np.arange(SCREEN_BINS)
 _SHIFT = planar(np.exp(2j * np.pi * _BINS * (BLOCK / BINS - 1 / MARGIN)))
-_SIZES = NARROWEST * np.arange(1, BANDS + 1)
-_FITTED = np.array([fit_taps(SCREEN_FIRST, size, TAPS, (TAPS - 1) / 2) for size in _SIZES])
-_HALFWAY = np.repeat(fixed_point(_FITTED[..., TAPS // 2 :]), 2, axis=2)
 _first_interval = step(codelets.first_interval)
+
+
+def _halfway_taps(size: int) -> Array:
+    """Fit the later half of the taps that give a series of so many bins between its samples.
+
+    It is sampled no faster than its band is wide, so the fit is made best where chirps are loudest.
+    """
+    weight, turns = TYPICAL_CHIRP[_BINS[:size]], 2j * np.pi * np.arange(size) / size
+    design = weight[:, None] * np.exp(np.outer(turns, np.arange(TAPS) - (TAPS - 1) / 2))
+    taps = np.linalg.lstsq(design, weight)[0][TAPS // 2 :]
+    return np.repeat(fixed_point(planar(taps)), 2, axis=1)
+
+
+_HALFWAY = np.array([_halfway_taps(NARROWEST * (band + 1)) for band in range(BANDS)])
 
 
 @step
@@ -65,8 +84,8 @@ def screen(filters: Filters, row: int, work: Workspace) -> int:
     tight, band = work.tight[lane], int(work.screen_band[lane])
     if not tight > 0:  # or not a number, when the band has no strain at all
         return ANY_SLOT
-    for cell in range(5):
-        prefetch(filters.cell_power, ((row // LANES + 1) * CELLS + 5 * lane + cell) * LANES)
+    for cell in range(lane * _CELLS_A_ROW, (lane + 1) * _CELLS_A_ROW):
+        prefetch(filters.cell_power, ((row // LANES + 1) * CELLS + cell) * LANES)
     words, ahead = filters.screen[row], filters.screen[_ahead(filters, row)]
     limit = work.loose[lane]
     if band == 0:

@@ -8,9 +8,9 @@ peak's time. What is reported is then summed exactly.
 
 import numpy as np
 
-from streamchisq.engine.interpolation import planar
 from streamchisq.engine.phasors import set_phasors, turned_lanes, turned_tile
 from streamchisq.engine.workspace import POINTS, SLOT, Workspace
+from streamchisq.model.arrays import Array, planar
 from streamchisq.model.grid import BAND_BINS, BINS
 from streamchisq.runtime.kernels import called, step
 from streamchisq.runtime.lanes import LANES, load, splat, store
@@ -24,7 +24,7 @@ _PLACE = (np.arange(_SPAN) + 0.5) / _SPAN
 _FALLING, _RISING = ((1 - _PLACE) ** 2 / 2).astype("f4"), (_PLACE**2 / 2).astype("f4")
 
 
-def _fit() -> np.ndarray:
+def _fit() -> Array:
     """Return ``[spline, real or imaginary, time]``, by least squares."""
     splines, bins = np.zeros((_SPLINES, BAND_BINS)), np.arange(BAND_BINS)
     for later, piece in enumerate((_FALLING, 1 - _FALLING - _RISING, _RISING)):

@@ -35,6 +35,11 @@ def _void(size: int) -> np.dtype:
     return np.dtype((np.void, size))
 
 
+def planar(values: Array) -> Array:
+    """Split complex values into ``[real or imaginary, ...]`` in float32."""
+    return np.ascontiguousarray([values.real, values.imag], np.float32)
+
+
 def table_of(columns: Mapping[str, Array]) -> Array:
     """Return columns of equal length as a structured array."""
     count = len(next(iter(columns.values())))

@@ -22,3 +22,8 @@ BLOCK_START = 0.125
 """A window gives SNRs for one second from here, so that clustering can see past its second."""
 LEAD = 0.75
 """A filter may reach this far before its t = 0, and 1 - LEAD after it."""
+
+LEAST_SHARE = 0.2
+"""A peak is dropped if holes have taken all but this share of its template's power."""
+THINNEST_BAND = 0.25
+"""A χ² band lies on whole bins. With less than this part of an equal share, it joins the next."""

@@ -90,12 +90,6 @@ class Writer:
         count = 16 if has_feature(self.context, "avx512f") else 8
         return replace(self, kind=ir.VectorType(self.kind.element, count))
 
-    def load_shorts(self, pointer: Any, offset: int) -> "Vector":
-        """Read 16-bit integers as a vector of floats."""
-        shorts = ir.VectorType(ir.IntType(16), self.kind.count)
-        value = self.builder.load(self.address(pointer, offset, shorts), align=1)
-        return Vector(self, self.builder.sitofp(value, self.kind))
-
     def load_transposed(self, pointer: Any, offset: int, stride: int) -> list["Vector"]:
         """Read half a vector from each of as many rows as it has lanes, and return the columns.
 
