@@ -9,6 +9,7 @@ import numpy as np
 from streamchisq.engine.product import filter_series
 from streamchisq.engine.workspace import BLOCK, PLANE, POINTS, SAMPLES, SLOT, SLOTS, Workspace
 from streamchisq.engine.zoom import OFFSETS, STEP, zoom
+from streamchisq.model.arrays import Array
 from streamchisq.runtime.kernels import called, step
 from streamchisq.runtime.lanes import (
     FIRST_LANES,
@@ -22,7 +23,7 @@ from streamchisq.runtime.lanes import (
     store,
 )
 
-CLUSTER_SLOTS = 12
+CLUSTER_SLOTS = 13
 """A peak is the loudest in this many slots on each side: about 0.1 s."""
 MOST_PEAKS = (SLOTS + 2) // (CLUSTER_SLOTS + 1) + 1
 ANY_SLOT = -1
@@ -32,7 +33,7 @@ _OVERLAP = 2  # samples that neighbouring blocks share, so that no peak falls be
 _BETWEEN_SAMPLES = 0.8**2  # a peak's nearest sample keeps at least this much of its |z|²
 _NEAR_TOP = 0.99  # the slot next door is searched too if its edge has this much of the peak's
 _CROWD = 16  # slots
-_INSIDE = np.r_[0, np.ones(POINTS - 2), 0].astype(np.float32)
+_INSIDE = np.pad(np.ones(POINTS - 4, np.float32), 2)
 
 
 @step
@@ -75,17 +76,27 @@ def _search_slot(number: int, count: int, limit: float, work: Workspace) -> int:
     early, late = load(fine, 0) * load(_INSIDE, 0), load(fine, LANES) * load(_INSIDE, LANES)
     top = largest(maximum(early, late))
     lower = greater(splat(top), early) | greater(splat(top), late) << LANES
-    point = min(lowest_bit(~(lower | 1)), POINTS - 2)
-    before, after = fine[point - 1] - top, fine[point + 1] - top
-    shift = min(max(0.5 * (before - after) / min(before + after, -1e-30), -0.5), 0.5)
+    point = min(lowest_bit(~(lower | 3)), POINTS - 3)
     work.slot_loudness[_FIRST + slot] = top
-    work.slot_samples[number] = middle + OFFSETS[point] + shift * STEP
-    for beside, edge in (slot - 1, fine[0]), (slot + 1, fine[POINTS - 1]):
+    work.slot_samples[number] = middle + OFFSETS[point] + _summit(fine[point - 2 :]) * STEP
+    for beside, edge in (slot - 1, fine[1]), (slot + 1, fine[POINTS - 2]):
         wanted = -1 <= beside <= SLOTS and edge > max(_NEAR_TOP * top, _BETWEEN_SAMPLES * limit)
         for i in range(count if wanted else 0):
             wanted &= work.loud_slots[i] != beside
         work.loud_slots[count], count = beside, count + wanted
     return count
+
+
+@step
+def _summit(values: Array) -> float:
+    """Return how far from the middle of five values their curve peaks, up to half a step."""
+    near, far = values[3] - values[1], values[4] - values[0]
+    slope, skew = (8 * near - far) / 12, (far - 2 * near) / 4
+    bend = (16 * (values[1] + values[3]) - values[0] - values[4] - 30 * values[2]) / 12
+    shift = 0.0
+    for _ in range(3):
+        shift = min(max((slope + skew * shift * shift) / max(-bend, 1e-30), -0.5), 0.5)
+    return shift
 
 
 @step

@@ -16,9 +16,9 @@ from streamchisq.runtime.kernels import called, step
 from streamchisq.runtime.lanes import LANES, load, splat, store
 from streamchisq.runtime.running_sums import totals
 
-STEP = SLOT / (POINTS - 2)
+STEP = SLOT / (POINTS - 4)
 OFFSETS = (np.arange(POINTS) - (POINTS - 1) / 2) * STEP
-"""The times, in samples from the slot's middle. The first and the last lie outside it."""
+"""The times, in samples from the slot's middle. Two at each end lie outside it."""
 _SPAN, _SPLINES = 64, 32  # bins between knots
 _PLACE = (np.arange(_SPAN) + 0.5) / _SPAN
 _FALLING, _RISING = ((1 - _PLACE) ** 2 / 2).astype("f4"), (_PLACE**2 / 2).astype("f4")

@@ -16,6 +16,8 @@ import numba
 import numba.extending
 from llvmlite import binding
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.environment import Environment
 from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
 
@@ -120,9 +122,30 @@ class _QuickCache(FunctionCache):
         return self._load_overload(signature, context)
 
 
+class _SealedLibrary(JITCodeLibrary):
+    """Keeps its copies of the functions that it calls to itself.
+
+    The linker would otherwise take any function of the same name that is loaded already. That
+    may round differently, or, from another process's cache, be another function altogether.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = binding.Linkage.internal
+
+
+class _SealingCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _library: None, *more: Any) -> None:
+        library = _SealedLibrary(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *more)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It runs without the global interpreter lock."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS, pipeline_class=_SealingCompiler)(function)
     with contextlib.suppress(RuntimeError):  # numba found no folder to write to
         cache = _QuickCache(function)
         name = f"{function.__module__}.{function.__name__}"

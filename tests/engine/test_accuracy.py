@@ -70,6 +70,17 @@ def test_chisq_of_injections_is_the_long_filters_on_the_same_bands(row):
     assert abs(found[0].shares * 16 - 1).max() < 0.2
 
 
+def test_a_trigger_is_timed_at_the_summit_of_its_snr():
+    bank, strain = Bank(1.4, 1.4), noise(128, 31)
+    times = search(bank, strain, design(), snr_threshold=4).times
+    around = np.arange(-10, 11) * 5e-6
+    found = measure(bank, strain, (times[:, None] + around).ravel(), design())
+    snrs = np.reshape([abs(own.z) for (own,) in found], (len(times), -1))
+    assert len(times) > 30
+    assert np.quantile(abs(around[snrs.argmax(axis=1)]), 0.9) <= 1e-5
+    assert (snrs.max(axis=1) - snrs[:, 10]).max() < 1e-3
+
+
 @pytest.mark.parametrize(("mass", "has_top"), [(1.01, True), (0.97, False)])
 def test_templates_that_are_still_long_at_the_crossover_are_filtered_as_well(mass, has_top):
     bank, exact = Bank(mass, mass), LongFilter((mass, mass), 224)

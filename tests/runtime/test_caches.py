@@ -40,11 +40,50 @@ def inner(size):
 def outer(size):
     return 2 * inner(size)
 """
+NAMESAKES = (
+    """
+from streamchisq.runtime.kernels import called, kernel
+def stepper(gain):
+    @called
+    def walk(count):
+        place = 1
+        for _ in range(count):
+"""
+    + 200 * "            place = (place * gain + count) % 1009\n"
+    + """
+        return place
+    return walk
+by_2, by_3 = stepper(2), stepper(3)
+@kernel
+def first(count):
+    return by_2(count), by_2(count + 1)
+@kernel
+def second(count):
+    return by_3(count), by_3(count + 1)
+"""
+)
 
 
 def run(code, **environment):
     command, environment = [sys.executable, "-c", code], os.environ | environment
     return subprocess.check_output(command, env=environment, cwd=ROOT, text=True)
+
+
+def test_cached_kernels_keep_apart_their_functions_of_one_name(tmp_path):
+    """Each process numbers the functions that it compiles from the same start."""
+    (tmp_path / "made").mkdir()
+    (tmp_path / "made" / "up.py").write_text(NAMESAKES)
+    places = {
+        "PYTHONHASHSEED": "0",
+        "PYTHONPATH": f"{tmp_path}:{ROOT}",
+        "STREAMCHISQ_CACHE": str(tmp_path),
+    }
+    alone = [
+        run(f"from made.up import *; print({name}(1))", **places) for name in ("first", "second")
+    ]
+    assert alone[0] != alone[1]
+    both = run("from made.up import *; print(first(1)); print(second(1))", **places)
+    assert both == "".join(alone)
 
 
 def flip_a_byte(path):

@@ -16,7 +16,7 @@ from streamchisq.stats.matched_filter import MatchedFilter
 from streamchisq.store.reader import StoreReader
 from streamchisq.store.writer import StoreWriter
 from streamchisq.templates.waveforms import waveform
-from tests.searching import GPS, RATE, LongFilter, design, frequencies, noise, search
+from tests.searching import GPS, RATE, LongFilter, design, frequencies, measure, noise, search
 
 T = np.arange(4 * RATE) / RATE
 
@@ -49,11 +49,13 @@ def test_samples_of_a_lal_waveform_give_its_triggers(masses, seconds):
     ours, theirs = (search(b, strain, design(), snr_threshold=4) for b in (bank, Bank(*masses)))
     loud = theirs.triggers["snr"] > 4.05
     assert loud.sum() > 1
-    for expected, time in zip(theirs.triggers[loud], theirs.times[loud], strict=True):
-        trigger = ours.near(time, 2e-5)
+    triggers = [ours.near(time, 2e-5) for time in theirs.times[loud]]
+    times = [ours.times[ours.triggers == trigger][0] for trigger in triggers]
+    there = measure(Bank(*masses), strain, times, design())  # since a phase turns with time
+    for expected, trigger, (same,) in zip(theirs.triggers[loud], triggers, there, strict=True):
         assert trigger["snr"] == pytest.approx(expected["snr"], abs=0.025)
         assert trigger["sigmasq"] == pytest.approx(expected["sigmasq"], rel=1e-3)
-        assert trigger["coa_phase"] == pytest.approx(expected["coa_phase"], abs=0.01)
+        assert trigger["coa_phase"] == pytest.approx(np.angle(same.z), abs=0.01)
         assert trigger["chisq"] == pytest.approx(expected["chisq"], rel=0.02)
 
 
