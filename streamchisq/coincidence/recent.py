@@ -60,7 +60,10 @@ class Recent:
         self._whole: deque[list[Array]] = deque(maxlen=-(-VIEW // STEP))
 
     def fork(self) -> Self:
-        """Return a copy for up to `SPARE` seconds, which holds until this one takes its next."""
+        """Return a copy for up to `SPARE` seconds, which holds until this one takes its next.
+
+        The two share their rows and the counts of them: the copy writes only to the spare ones.
+        """
         fork, own = copy.copy(self), ("rows", "observing", "cells", "transients")
         fork.held = self.held._replace(**{name: getattr(self.held, name).copy() for name in own})
         fork._whole = self._whole.copy()

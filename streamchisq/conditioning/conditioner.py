@@ -44,7 +44,7 @@ class Intake(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
-    """One second's work for the engine. It holds until the conditioner is asked for the next."""
+    """One second's work for the engine. Its ``history`` moves on when the next is asked for."""
 
     report: Report
     """The account of that second, without triggers as yet."""

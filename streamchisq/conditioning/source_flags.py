@@ -7,7 +7,10 @@ from streamchisq.model.report import Skipped
 
 
 class SourceFlags:
-    """Why strain is missing, and where its quality is bad."""
+    """Why strain is missing, and where its quality is bad.
+
+    Its lists are replaced and never changed, since windows that wait still hold the old ones.
+    """
 
     def __init__(self) -> None:
         self.lost: list[Skipped] = []

@@ -1,4 +1,4 @@
-"""Filtering a replay's windows some time after they are made, a whole window to a thread.
+"""Filtering a replay's windows some time after they are made, if possible one to a thread.
 
 The other threads then always have work while the main one conditions and stores, and need the
 interpreter's lock only once a window. One thread gains too, as each stage runs many times in a row

@@ -38,7 +38,7 @@ _INSIDE = np.pad(np.ones(POINTS - 4, np.float32), 2)
 
 @step
 def with_slot(slots: int, slot: int) -> int:
-    """Add a slot to a list, unless a later one is in it."""
+    """Add a slot to a list, unless that already reaches it. Slots must come in rising order."""
     if slots == ANY_SLOT or slot < slots & 0xFF:
         return slots
     return ANY_SLOT if slots >> 48 else slots << 8 | slot + 1

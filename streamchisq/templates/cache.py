@@ -84,7 +84,7 @@ def _load(path: Path, threads: int) -> tuple[Filters, list[str]] | None:
     try:
         with zipfile.ZipFile(path) as archive, ThreadPoolExecutor(threads) as pool:
             names = archive.namelist()
-            read = pool.map(partial(_read, archive), names)
+            read = pool.map(partial(_read, path), names)
             arrays = {Path(name).stem: array for name, array in zip(names, read, strict=True)}
         warnings = arrays.pop("warnings", np.array([])).tolist()
         filters = Filters(**arrays)
@@ -98,9 +98,12 @@ def _load(path: Path, threads: int) -> tuple[Filters, list[str]] | None:
     return filters, warnings
 
 
-def _read(archive: zipfile.ZipFile, name: str) -> Array:
-    """Do as `numpy.load` does, but into memory that is aligned for the kernels."""
-    with archive.open(name) as file:
+def _read(path: Path, name: str) -> Array:
+    """Do as `numpy.load` does, but into memory that is aligned for the kernels.
+
+    In some versions of Python, threads that share an archive disturb one another's place in it.
+    """
+    with zipfile.ZipFile(path) as archive, archive.open(name) as file:
         np.lib.format.read_magic(file)
         shape, transposed, dtype = np.lib.format.read_array_header_1_0(file)
         size = math.prod(shape) * dtype.itemsize

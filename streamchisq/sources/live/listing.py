@@ -128,7 +128,7 @@ class Listing:
 
     def after(self, time_ns: int) -> list[Entry]:
         """Return the files that end after a time, in order."""
-        first = bisect_left(self.entries, ((time_ns - self._longest_ns,),))
+        first = bisect_left(self.entries, time_ns - self._longest_ns, key=lambda e: e.span.start_ns)
         return [entry for entry in self.entries[first:] if entry.span.end_ns > time_ns]
 
     def _notice(self, folder: str, name: str) -> bool:
