@@ -1,7 +1,7 @@
 """The peaks of one template in a block, which is cut into slots of 8 samples.
 
 The screen, or else the whole SNR series, names the slots that may hold one. Each is then searched
-in the same way, so the screen changes no number.
+in the same way, so the screen changes no number. The slot on each side of the block counts too.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ CLUSTER_SLOTS = 13
 """A peak is the loudest in this many slots on each side: about 0.1 s."""
 MOST_PEAKS = (SLOTS + 2) // (CLUSTER_SLOTS + 1) + 1
 ANY_SLOT = -1
-"""A list of slots is an integer with 1 + a slot in each byte. This stands for a longer one."""
+"""A list of slots is an integer with 2 + a slot in each byte. This stands for a longer one."""
 _FIRST = LANES  # where the block's first slot is in ``slot_loudness``
 _OVERLAP = 2  # samples that neighbouring blocks share, so that no peak falls between them
 _BETWEEN_SAMPLES = 0.8**2  # a peak's nearest sample keeps at least this much of its |z|²
@@ -39,9 +39,9 @@ _INSIDE = np.pad(np.ones(POINTS - 4, np.float32), 2)
 @step
 def with_slot(slots: int, slot: int) -> int:
     """Add a slot to a list, unless that already reaches it. Slots must come in rising order."""
-    if slots == ANY_SLOT or slot < slots & 0xFF:
+    if slots == ANY_SLOT or slot + 2 <= slots & 0xFF:
         return slots
-    return ANY_SLOT if slots >> 48 else slots << 8 | slot + 1
+    return ANY_SLOT if slots >> 48 else slots << 8 | slot + 2
 
 
 @called
@@ -54,7 +54,7 @@ def find_peaks(slots: int, limit: float, work: Workspace) -> int:
     if slots == ANY_SLOT:
         slots, count = 0, _scan_series(_BETWEEN_SAMPLES * limit, work)
     while slots:
-        listed[count], slots, count = (slots & 0xFF) - 1, slots >> 8, count + 1
+        listed[count], slots, count = (slots & 0xFF) - 2, slots >> 8, count + 1
     for at in range(0, len(loudness), LANES):
         store(loudness, at, splat(0))
     done = found = 0
@@ -117,7 +117,7 @@ def _scan_series(limit: float, work: Workspace) -> int:
     filter_series(work)
     loudness, listed, count, kept = work.slot_loudness, work.loud_slots, 0, 0
     loudness[:], first_half = 0, load(FIRST_LANES, SLOT * LANES)
-    for pair in range(0, SLOTS, 2):
+    for pair in range(-1, SLOTS + 1, 2):
         at = BLOCK + SLOT * pair
         real, imaginary = load(work.series, at), load(work.series, PLANE + at)
         both = real * real + imaginary * imaginary

@@ -4,6 +4,8 @@ It filters a band from 16 Hz up, where nearly all of a chirp's SNR lies, in fixe
 as few samples as that band needs. It only picks templates. Nothing that it computes is reported.
 """
 
+import math
+
 import numpy as np
 
 from streamchisq.engine import codelets
@@ -18,7 +20,7 @@ from streamchisq.engine.codelets import (
     halfway,
 )
 from streamchisq.engine.peaks import ANY_SLOT, with_slot
-from streamchisq.engine.workspace import BLOCK, SCREEN_PLANE, SLOT, SLOTS, Workspace
+from streamchisq.engine.workspace import BLOCK, SCREEN_PLANE, SLOT, Workspace
 from streamchisq.model.arrays import Array, planar
 from streamchisq.model.grid import BINS
 from streamchisq.runtime.emitting import ONE
@@ -102,7 +104,7 @@ def screen(filters: Filters, row: int, work: Workspace) -> int:
         over = greater(_peaks_after(first, _HALFWAY[band], work), splat(tight))
         while over:
             middle, over = first + lowest_bit(over) + 0.5 - size // MARGIN, over & (over - 1)
-            slots = with_slot(slots, min(max(int(middle * BINS / (SLOT * size)), 0), SLOTS - 1))
+            slots = with_slot(slots, math.floor(middle * BINS / (SLOT * size)))
     return slots
 
 
