@@ -10,7 +10,7 @@ import numpy as np
 from streamchisq.coincidence.grid import CELL_NS, STEP
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.clock import NS, Span
-from streamchisq.model.report import Report, joined
+from streamchisq.model.report import Report, as_one, joined
 
 
 class Second(NamedTuple):
@@ -90,7 +90,7 @@ class Inbox:
                         observing[cell] |= 1 << number
             while queue and queue[0].searched[-1].end_ns <= end:
                 queue.popleft()
-            triggers.append(self._best(parts[0] if len(parts) == 1 else joined(parts)))
+            triggers.append(self._best(as_one(parts)))
         return Second(triggers, observing)
 
     def _best(self, triggers: Array) -> Array:

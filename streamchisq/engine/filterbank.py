@@ -29,7 +29,7 @@ from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError, choose
 from streamchisq.model.grid import BAND, BIN_EDGES, BINS
-from streamchisq.model.report import TRIGGER, Snippets, joined
+from streamchisq.model.report import TRIGGER, Snippets, as_one
 from streamchisq.model.settings import Settings
 from streamchisq.stats.band_rules import BAND_RULES
 from streamchisq.templates.cache import prepared
@@ -123,8 +123,7 @@ class FilterBank:
 
     def search(self, frame: Frame, groups: Array, scratch: Scratch) -> Array:
         """Do as `peaks` does, for some groups, and on this thread alone."""
-        parts = self._search(frame, [groups], self.cuts, *scratch)
-        return parts[0] if len(parts) == 1 else joined(parts)
+        return as_one(self._search(frame, [groups], self.cuts, *scratch))
 
     def own_scratch(self) -> Scratch:
         """Return scratch memory that belongs to the calling thread."""
@@ -149,7 +148,7 @@ class FilterBank:
     def _begin(self, frame: Frame, tasks: list[Array], cuts: Cuts) -> Callable[[], Array]:
         work = partial(self._search, frame, iter(tasks), cuts)
         others = [self.pool.submit(work, *own) for own in self.scratch[1 : len(tasks) + 1]]
-        return lambda: joined(chain(work(*self.scratch[0]), *(each.result() for each in others)))
+        return lambda: as_one([*chain(work(*self.scratch[0]), *(o.result() for o in others))])
 
     def _search(
         self, frame: Frame, tasks: Iterable[Array], cuts: Cuts, work: Workspace, out: Array

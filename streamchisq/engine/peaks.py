@@ -27,7 +27,8 @@ CLUSTER_SLOTS = 13
 """A peak is the loudest in this many slots on each side: about 0.1 s."""
 MOST_PEAKS = (SLOTS + 2) // (CLUSTER_SLOTS + 1) + 1
 ANY_SLOT = -1
-"""A list of slots is an integer with 2 + a slot in each byte. This stands for a longer one."""
+"""A list of slots is an integer with a slot in each byte. This stands for a longer one."""
+_BIAS = 2  # added to a listed slot, so that slot -1 is not an empty byte
 _FIRST = LANES  # where the block's first slot is in ``slot_loudness``
 _OVERLAP = 2  # samples that neighbouring blocks share, so that no peak falls between them
 _BETWEEN_SAMPLES = 0.8**2  # a peak's nearest sample keeps at least this much of its |z|²
@@ -39,9 +40,9 @@ _INSIDE = np.pad(np.ones(POINTS - 4, np.float32), 2)
 @step
 def with_slot(slots: int, slot: int) -> int:
     """Add a slot to a list, unless that already reaches it. Slots must come in rising order."""
-    if slots == ANY_SLOT or slot + 2 <= slots & 0xFF:
+    if slots == ANY_SLOT or slot + _BIAS <= slots & 0xFF:
         return slots
-    return ANY_SLOT if slots >> 48 else slots << 8 | slot + 2
+    return ANY_SLOT if slots >> 48 else slots << 8 | slot + _BIAS
 
 
 @called
@@ -54,7 +55,7 @@ def find_peaks(slots: int, limit: float, work: Workspace) -> int:
     if slots == ANY_SLOT:
         slots, count = 0, _scan_series(_BETWEEN_SAMPLES * limit, work)
     while slots:
-        listed[count], slots, count = (slots & 0xFF) - 2, slots >> 8, count + 1
+        listed[count], slots, count = (slots & 0xFF) - _BIAS, slots >> 8, count + 1
     for at in range(0, len(loudness), LANES):
         store(loudness, at, splat(0))
     done = found = 0

@@ -18,7 +18,7 @@ from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.clock import NS, Span, sample_to_ns
 from streamchisq.model.grid import RATE
-from streamchisq.model.report import TRIGGER, Report, Snippets, joined
+from streamchisq.model.report import TRIGGER, Report, Snippets, as_one, joined
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.model.strain import StrainBlock
 
@@ -205,7 +205,7 @@ class DetectorSearch:
         parts = [
             triggers[times.searchsorted(a) : times.searchsorted(b)] for a, b in report.searched
         ]
-        return self.judged(parts[0] if len(parts) == 1 else joined(parts), window.bad_quality)
+        return self.judged(as_one(parts), window.bad_quality)
 
     def judged(self, triggers: Array, bad_quality: Iterable[Span]) -> Array:
         """Fill in the veto and the marks of some triggers, which are in order of time."""

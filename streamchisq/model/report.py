@@ -1,6 +1,6 @@
 """What a search says about one stretch of one detector's strain."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -94,3 +94,8 @@ class Report:
                 s._replace(span=cut(s.span)) for s in self.skipped if s.span.end_ns > start_ns
             ),
         )
+
+
+def as_one(parts: Sequence[Array]) -> Array:
+    """Do as `joined` does, but give a lone part itself and not a copy."""
+    return parts[0] if len(parts) == 1 else joined(parts)
