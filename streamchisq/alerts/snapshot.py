@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamchisq.alerts.event import Event, Single
-from streamchisq.conditioning.history import History
+from streamchisq.engine.workspace import Frame
 from streamchisq.model.arrays import Array, Floats
 from streamchisq.model.clock import NS
 from streamchisq.model.errors import InputError
@@ -40,8 +40,8 @@ class Strain(NamedTuple):
         return np.fft.irfft(spectra, 2 * RATE).ravel()
 
 
-def write_snapshot(path: Path, event: Event, histories: Mapping[str, History]) -> None:
-    """Save an event, but for its series, with what its detectors still hold of its strain."""
+def write_snapshot(path: Path, event: Event, windows: Mapping[str, Frame]) -> None:
+    """Save an event, but for its series, with what its detectors' windows hold of its strain."""
     plain = {name: getattr(event, name) for name in ("far", "ranking", "program", "source_ns")}
     plain |= {"version": VERSION, "template": event.template, "channels": dict(event.channels)}
     plain["singles"] = {
@@ -51,7 +51,7 @@ def write_snapshot(path: Path, event: Event, histories: Mapping[str, History]) -
     arrays: dict[str, Any] = {"event": json.dumps(plain)}
     seconds = _LONGER * event.template["template_duration"] + _MARGIN
     for ifo, spectrum in event.spectra.items():
-        strain = _cut(histories[ifo], event.singles[ifo].time_ns / NS, seconds)
+        strain = _cut(windows[ifo], event.singles[ifo].time_ns / NS, seconds)
         own = {**strain._asdict(), "spectrum": [spectrum.frequencies, spectrum.psd]}
         arrays |= {f"{ifo} {name}": values for name, values in own.items()}
     np.savez(path, **arrays)
@@ -72,18 +72,18 @@ def read_snapshot(path: Path) -> tuple[Event, dict[str, Strain]]:
     return Event(singles=singles, spectra=spectra, **plain), strains
 
 
-def _cut(history: History, time: float, seconds: float) -> Strain:
+def _cut(window: Frame, time: float, seconds: float) -> Strain:
     """Take the strain from so many seconds before a GPS time to about two after it."""
-    frames, weights, newest = history.frames, history.weights, 2 * history.second
+    frames, weights, newest = window.frames, window.weights, 2 * window.second
     last = min(math.ceil(2 * (time - FRAME_START)), newest)
     count = max(min(math.ceil(seconds / 2) + 1, (len(frames) - newest + last) // _STRIDE), 1)
     numbers = last - _STRIDE * np.arange(count)[::-1]
     start = int(numbers[0]) * RATE // 2 + round(FRAME_START * RATE)
-    rows = np.minimum(start // RATE + np.arange(2 * count + 1), history.second + 1)
+    rows = np.minimum(start // RATE + np.arange(2 * count + 1), window.second + 1)
     return Strain(
         start,
         frames[numbers % len(frames), :, :BINS],
         weights[rows % len(weights), :BAND_BINS],
-        history.holes(start // RATE),
-        history.unit,
+        window.holes + (window.second - start // RATE),
+        window.unit,
     )

@@ -103,3 +103,9 @@ class Lookback:
         """Return a second's window, if there is one. It holds until the next is asked for."""
         kept = self._windows.get(second)
         return kept and self._viewer.show(kept)
+
+    def last(self, second: int) -> Frame | None:
+        """Return the newest window in the same rings as a second's, as those rings are now."""
+        rings = self._windows[second].frame.frames if second in self._windows else None
+        same = (kept.frame for kept in reversed(self._windows.values()))
+        return next((frame for frame in same if frame.frames is rings), None)

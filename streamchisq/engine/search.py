@@ -142,6 +142,11 @@ class DetectorSearch:
         frame = self._lookback.window(second)
         return frame and self.bank.snippets(frame, template_ids, times_ns, half)
 
+    def reaching(self, time_ns: int) -> Frame:
+        """Return the newest window that reaches back to a recent time, with no restart between."""
+        now, then = frame_of(self.conditioner.history), self._lookback.last(window_of(time_ns))
+        return then if then and then.frames is not now.frames else now
+
     def whole(self, triggers: Array) -> Array:
         """Leave out the triggers of templates that are searched only for early warnings."""
         if self._taken is None:

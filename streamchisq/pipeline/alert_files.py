@@ -56,8 +56,8 @@ class AlertFiles:
         self._writer = self._writer or _new_writer()
         self._writer.write(path, event)
         if final and self.options.optimize and not (candidate.f_final or self.bank.samples):
-            histories = {ifo: self.searches[ifo].conditioner.history for ifo in event.singles}
-            write_snapshot(path.with_name(STRAIN), event, histories)
+            windows = {i: self.searches[i].reaching(s.time_ns) for i, s in event.singles.items()}
+            write_snapshot(path.with_name(STRAIN), event, windows)
         return Alert(
             file=file,
             end_time_ns=candidate.end_time_ns,

@@ -10,6 +10,7 @@ from streamchisq.model.clock import NS, Span
 from streamchisq.model.injection import Injection
 from streamchisq.model.settings import Settings
 from streamchisq.model.spectrum import Spectrum
+from streamchisq.model.strain import StrainBlock
 from streamchisq.offline.replay import replay
 from streamchisq.pipeline.job import Job
 from streamchisq.simulation.chirps import Chirp
@@ -107,6 +108,24 @@ def test_the_second_alert_is_as_loud_as_the_true_template_and_is_linked(searched
     for folder in (out / file).parent, (out / file).with_name("optimized"):
         assert (folder / "command.log").read_text() == f"{folder / 'coinc.xml'}\n"
     assert list(out.rglob("*.npz")) == []
+
+
+def test_the_optimizer_has_the_strain_from_before_a_detector_started_afresh(tmp_path):
+    """The strain collapses soon after the signal, and the replay has warmed up again by then."""
+    span, ifos = Span(GPS * NS, (GPS + 96) * NS), IFOS[:2]
+    chirp = Chirp(Injection(end_time_ns=GPS * NS + 44_500_000_000, **SOURCE)).scaled(24, SPECTRA)
+    made = list(simulate([Noise(ifo, SPECTRA[ifo]) for ifo in ifos], span, [chirp]))
+    rate, snrs = made[0].rate, []
+    for gain in 1, 0.01:
+        gains = np.where(np.arange(96 * rate) < 48 * rate, 1, gain)
+        strain = {i: gains * np.concatenate([b.samples for b in made if b.ifo == i]) for i in ifos}
+        out, alerts = tmp_path / str(gain), Alerts(optimize=True, offline=True)
+        job = Job(out, Bank(11.6, 8.6), Settings(), ifos, threads=1, alerts=alerts)
+        whole = [StrainBlock(ifo, GPS * rate, rate, strain[ifo]) for ifo in ifos]
+        replay(job, whole, dict.fromkeys(ifos, (span,)))
+        (path,) = out.glob(f"candidates/{GPS + 44}.*/optimized/coinc.xml")
+        snrs.append(tables(path.read_bytes())[0]["snr"])
+    assert snrs[1] == pytest.approx(snrs[0], rel=0.005)
 
 
 def test_the_listing_has_the_class_and_the_upload(searched, capsys):
