@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from threading import Thread
 
-from streamchisq.alerts.gracedb import Entry, Refusal, Server, may_be_under_way
+from streamchisq.alerts.gracedb import LogEntry, Refusal, Server, may_be_under_way
 from streamchisq.store.alerts import Alert
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0
@@ -33,7 +33,9 @@ class Delivery:
         Whether an earlier process may have sent it.
     """
 
-    def __init__(self, server: Server, alert: Alert, thing: Path | Entry, doubtful: bool) -> None:
+    def __init__(
+        self, server: Server, alert: Alert, thing: Path | LogEntry, doubtful: bool
+    ) -> None:
         self.server, self.alert, self.thing = server, alert, thing
         self.failures, self._timeout = 0, server.choices.timeout
         self._try: Future[str | None] | None = None
@@ -73,7 +75,7 @@ class Delivery:
             outcome.set_exception(error)
 
     def _send(self, started: float) -> str | None:
-        thing = self.thing if isinstance(self.thing, Entry) else _contents(self.thing)
+        thing = self.thing if isinstance(self.thing, LogEntry) else _contents(self.thing)
         if isinstance(thing, bytes):
             self.server.check_names(self.alert.early)
         if self._settled is not None:
@@ -87,13 +89,13 @@ class Delivery:
             raise TimeoutError("the server is too slow")
         return self._post(thing)
 
-    def _find(self, thing: bytes | Entry) -> str | None:
+    def _find(self, thing: bytes | LogEntry) -> str | None:
         if isinstance(thing, bytes):
             return self.server.find(self.alert, thing)
         graceid = str(self.alert.graceid)
         return graceid if self.server.has(graceid, thing) else None
 
-    def _post(self, thing: bytes | Entry) -> str | None:
+    def _post(self, thing: bytes | LogEntry) -> str | None:
         try:
             if isinstance(thing, bytes):
                 return self.server.create(self.alert, thing)

@@ -28,7 +28,7 @@ class Refusal(Exception):
     """The server will not take this, however often it is sent."""
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """An entry for an event's log."""
 
     message: str
@@ -104,7 +104,7 @@ class Server:
         log.warning("GraceDB cannot be asked for its events, so it may get %s twice", alert.file)
         return None
 
-    def add(self, graceid: str, entry: Entry) -> None:
+    def add(self, graceid: str, entry: LogEntry) -> None:
         """Write to an event's log."""
         label = entry.label if entry.label and self._has_label(entry.label) else None
         with _refusing():
@@ -112,7 +112,7 @@ class Server:
                 graceid, entry.message, entry.name, entry.contents, entry.tag, label=label
             )
 
-    def has(self, graceid: str, entry: Entry) -> bool:
+    def has(self, graceid: str, entry: LogEntry) -> bool:
         """Tell whether the server shows an entry in an event's log."""
         with _if_understood():
             entries = self._client.logs(graceid).json()["log"]

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from threading import Thread
 
 from streamchisq.alerts.delivery import Delivery, TooOld
-from streamchisq.alerts.gracedb import Entry, Refusal, Server, in_words
+from streamchisq.alerts.gracedb import LogEntry, Refusal, Server, in_words
 from streamchisq.model.alerts import GraceDB, UploadCounts
 from streamchisq.store.alerts import (
     BANDS_PICTURE,
@@ -90,22 +90,22 @@ class Uploader:
         else:
             self._end(alert, step)
 
-    def _entry(self, alert: Alert, step: Step) -> Entry | None:
+    def _entry(self, alert: Alert, step: Step) -> LogEntry | None:
         if alert.server != self.server.choices.url:  # its ID would be another event's here
             return None
         if step == Step.SEND_P_ASTRO and alert.p_astro:
             name = f"{self.server.choices.pipeline.lower()}.p_astro.json"
             contents = json.dumps(alert.p_astro).encode()
-            return Entry("Source probabilities", name, contents, "p_astro", "PASTRO_READY")
+            return LogEntry("Source probabilities", name, contents, "p_astro", "PASTRO_READY")
         if step == Step.SEND_LINK:
             earlier = forerunners(self.store, alert)
             return _link([each for each in earlier if each.server == alert.server])
         if step == Step.SEND_WITHDRAWAL:
-            return Entry("Withdrawn: no final candidate came of it, or a louder one explains it")
+            return LogEntry("Withdrawn: no final candidate came of it, or a louder one explains it")
         if step == Step.SEND_PICTURE:
             with contextlib.suppress(OSError):
                 contents = alert.beside(self.store.folder, BANDS_PICTURE).read_bytes()
-                return Entry("SNR in each chi-squared band", BANDS_PICTURE, contents, "sig_info")
+                return LogEntry("SNR in each chi-squared band", BANDS_PICTURE, contents, "sig_info")
         return None
 
     def _arrived(self, alert: Alert, step: Step, graceid: str) -> None:
@@ -140,13 +140,13 @@ class Uploader:
         write_alert(self.store, alert)
 
 
-def _link(earlier: Sequence[Alert]) -> Entry | None:
+def _link(earlier: Sequence[Alert]) -> LogEntry | None:
     if not earlier:
         return None
     if not (first := earlier[0]).early:
-        return Entry(f"Optimized from {first.graceid}, whose SNR is {first.snr:.2f}")
+        return LogEntry(f"Optimized from {first.graceid}, whose SNR is {first.snr:.2f}")
     names = ", ".join(f"{each.graceid} ({each.f_final:g} Hz)" for each in earlier)
-    return Entry(f"Earlier warnings of this source: {names}")
+    return LogEntry(f"Earlier warnings of this source: {names}")
 
 
 def _next_step(alert: Alert, others: Mapping[str, Alert]) -> Step | None:

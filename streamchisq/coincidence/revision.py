@@ -25,7 +25,7 @@ SUPPORT = 2.0
 """They also need ln of their odds to be this far above any one detector's. A glitch has not."""
 
 
-class Kept(NamedTuple):
+class LoudestEvents(NamedTuple):
     """The loudest events of one background, as they were counted."""
 
     rankings: Floats
@@ -50,7 +50,10 @@ class Revision:
     """
 
     def __init__(
-        self, state: State, kept: Mapping[tuple[str, ...], Kept], candidates: Sequence[Candidate]
+        self,
+        state: State,
+        kept: Mapping[tuple[str, ...], LoudestEvents],
+        candidates: Sequence[Candidate],
     ) -> None:
         self._live, self._kept, self.state = state, kept, state
         self._found = [(each, each.finding) for each in candidates if each.finding]

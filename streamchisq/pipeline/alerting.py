@@ -21,7 +21,7 @@ from streamchisq.store.candidates import Stored, add_candidate, coinc_file_at, m
 from streamchisq.store.previews import (
     TAKEN_OVER,
     WITHDRAWN,
-    Preview,
+    StoredPreview,
     add_preview,
     close_preview,
     open_previews,
@@ -160,7 +160,7 @@ class Alerter:
             self._agenda.withdraw(file)
             log.warning("withdrawing %s: a louder candidate explains it", file)
 
-    def _preview_of(self, candidate: Candidate) -> Preview | None:
+    def _preview_of(self, candidate: Candidate) -> StoredPreview | None:
         time_ns = candidate.end_time_ns
         near = (each for each in self._previews if abs(each.end_time_ns - time_ns) <= SAME_EVENT_NS)
         return None if candidate.f_final else next(near, None)

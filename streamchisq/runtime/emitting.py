@@ -13,8 +13,9 @@ from streamchisq.runtime.kernels import intrinsic
 
 ONE = 1 << 15
 """A product of two 16-bit fixed-point numbers is divided by this."""
+FLAGS = ("contract", "nsz")
+"""Floats may be multiplied and added in one step, and a zero's sign may be lost."""
 _INDEX = ir.IntType(32)
-_FLAGS = ("contract", "nsz")
 
 
 def has_feature(context: Any, name: str) -> bool:
@@ -184,7 +185,5 @@ class Vector:
     def _apply(self, name: str, right: Any) -> "Vector":
         builder = self.writer.builder
         if self.writer.is_float:
-            return Vector(
-                self.writer, getattr(builder, f"f{name}")(self.value, right, flags=_FLAGS)
-            )
+            return Vector(self.writer, getattr(builder, f"f{name}")(self.value, right, flags=FLAGS))
         return Vector(self.writer, getattr(builder, name)(self.value, right))

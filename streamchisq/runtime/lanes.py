@@ -6,7 +6,7 @@ flattened, C-ordered array, and are not checked.
 """
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from streamchisq.model.arrays import Array
-from streamchisq.runtime.emitting import Writer, emit_prefetch
+from streamchisq.runtime.emitting import FLAGS, Vector, Writer, emit_prefetch
 from streamchisq.runtime.kernels import intrinsic
 
 LANES = 16
@@ -25,8 +25,6 @@ LINE = 64
 FIRST_LANES = np.tri(LANES + 1, LANES, -1, np.float32)
 """Row n is 1 in the first n lanes, and 0 in the rest."""
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INT32 = ir.IntType(32)
-_FLAGS = ("contract", "nsz")
 
 
 class _LanesType(types.Type):
@@ -63,11 +61,6 @@ def _emit_load(builder: Any, pointer: Any, dtype: Any) -> Any:
     address = builder.bitcast(pointer, vector.as_pointer())
     value = builder.load(address, align=1)
     return value if is_float else builder.sitofp(value, _VECTOR)
-
-
-def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INT32, LANES), list(order))
-    return builder.shuffle_vector(first, second, mask)
 
 
 def _emit_greater(builder: Any, first: Any, second: Any) -> Any:
@@ -165,12 +158,13 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         value = args[0]
         for width in (8, 4, 2, 1):
-            upper = _shuffle(builder, value, value, [i % width + width for i in range(LANES)])
-            value = combine(builder, value, upper)
-        return builder.extract_element(value, _INT32(0))
+            own = Vector(Writer(context, builder, _VECTOR), value)
+            upper = own.shuffled(own, [i % width + width for i in range(LANES)])
+            value = combine(builder, value, upper.value)
+        return builder.extract_element(value, cgutils.int32_t(0))
 
     return intrinsic(lambda _, value: (types.float32(lanes), emit))
 
@@ -183,7 +177,7 @@ largest = _reduction(_emit_maximum)
 
 def _define(operators: tuple[Callable[..., Any], ...], instruction: Callable[..., Any]) -> None:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return instruction(builder, *args, flags=_FLAGS)
+        return instruction(builder, *args, flags=FLAGS)
 
     def typer(first: Any, second: Any) -> Any:
         return lanes if first == second == lanes else None

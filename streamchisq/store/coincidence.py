@@ -10,7 +10,7 @@ import numpy as np
 from streamchisq.coincidence.background import BINS, Background, background_name
 from streamchisq.coincidence.finder import Filed
 from streamchisq.coincidence.ranking.noise import Clusters, NoiseModel
-from streamchisq.coincidence.revision import Kept
+from streamchisq.coincidence.revision import LoudestEvents
 from streamchisq.coincidence.signals import Signal
 from streamchisq.coincidence.state import State
 from streamchisq.model.arrays import Array
@@ -134,7 +134,9 @@ def read_state(store: StoreReader, cut: float = 0.0) -> State:
     raise InputError(f"{store.folder} was ranked by a later streamchisq; upgrade this one")
 
 
-def read_kept(store: StoreReader, state: State, cut: float = 0.0) -> dict[tuple[str, ...], Kept]:
+def read_kept(
+    store: StoreReader, state: State, cut: float = 0.0
+) -> dict[tuple[str, ...], LoudestEvents]:
     """Return the events that each background of the present ranking has kept."""
     kept, sql = {}, "SELECT ranking, transients FROM background_events WHERE observing = ?"
     with database.decoding(store.folder / schema.DATABASE, "background"):
@@ -143,7 +145,7 @@ def read_kept(store: StoreReader, state: State, cut: float = 0.0) -> dict[tuple[
                 rows = store.connection.execute(sql, [_prefix(cut) + name]).fetchall()
                 transients = np.frombuffer(b"".join(blob for _, blob in rows), TRANSIENT)
                 rankings = np.array([ranking for ranking, _ in rows], float)
-                kept[ifos] = Kept(rankings, transients.reshape(len(rows), len(ifos)))
+                kept[ifos] = LoudestEvents(rankings, transients.reshape(len(rows), len(ifos)))
     return kept
 
 

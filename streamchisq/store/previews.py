@@ -18,7 +18,7 @@ _TABLE = (
 )
 
 
-class Preview(NamedTuple):
+class StoredPreview(NamedTuple):
     """One of them. A later one has a higher number."""
 
     number: int
@@ -33,29 +33,31 @@ class Preview(NamedTuple):
 
 def add_preview(
     store: StoreWriter, end_time_ns: int, far: float | None, coinc_file: str | None, line: str
-) -> Preview:
+) -> StoredPreview:
     """Store a preview as `OPEN`."""
     row = end_time_ns, far, coinc_file, line, OPEN
     with store.transaction():
         for sql in () if database.has_table(store.connection, "previews") else _TABLE:
             store.connection.execute(sql)
         cursor = store.connection.execute("INSERT INTO previews VALUES (NULL, ?, ?, ?, ?, ?)", row)
-    return Preview(cursor.lastrowid or 0, *row)
+    return StoredPreview(cursor.lastrowid or 0, *row)
 
 
-def close_preview(store: StoreWriter, preview: Preview, state: str, far: float | None) -> None:
+def close_preview(
+    store: StoreWriter, preview: StoredPreview, state: str, far: float | None
+) -> None:
     """Store what became of a preview."""
     sql = "UPDATE previews SET state = ?, far = ? WHERE number = ?"
     with store.transaction():
         store.connection.execute(sql, [state, far, preview.number])
 
 
-def read_previews(store: StoreReader | StoreWriter, first: int = 0) -> list[Preview]:
+def read_previews(store: StoreReader | StoreWriter, first: int = 0) -> list[StoredPreview]:
     """Return the previews from a number on, in order."""
     return _select(store, "number >= ?", first)
 
 
-def open_previews(store: StoreWriter) -> list[Preview]:
+def open_previews(store: StoreWriter) -> list[StoredPreview]:
     """Return those that are `OPEN`, in order."""
     return _select(store, "state = ?", OPEN)
 
@@ -68,9 +70,11 @@ def expire_previews(store: StoreWriter, before_ns: int) -> None:
             store.connection.execute(sql, [max(before_ns, 0)])
 
 
-def _select(store: StoreReader | StoreWriter, condition: str, value: object) -> list[Preview]:
-    sql = f"SELECT {', '.join(Preview._fields)} FROM previews WHERE {condition} ORDER BY number"
+def _select(store: StoreReader | StoreWriter, condition: str, value: object) -> list[StoredPreview]:
+    sql = (
+        f"SELECT {', '.join(StoredPreview._fields)} FROM previews WHERE {condition} ORDER BY number"
+    )
     with database.explained(store.folder / schema.DATABASE):
         if not database.has_table(store.connection, "previews"):
             return []
-        return [Preview(*row) for row in store.connection.execute(sql, [value]).fetchall()]
+        return [StoredPreview(*row) for row in store.connection.execute(sql, [value]).fetchall()]

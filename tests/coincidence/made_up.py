@@ -6,7 +6,7 @@ import numpy as np
 
 from streamchisq.coincidence.finder import Finder
 from streamchisq.coincidence.ranking.prior import Moments, template_prior
-from streamchisq.coincidence.revision import Kept, Revision
+from streamchisq.coincidence.revision import LoudestEvents, Revision
 from streamchisq.model.bank import Bank
 from streamchisq.model.clock import NS, Span
 from streamchisq.model.report import TRIGGER, Report, Skipped, Snippets, joined
@@ -116,7 +116,7 @@ def revision(finder, candidates):
     kept = {}
     for name in {each.name for each in finder.filed}:
         own = [each for each in finder.filed if each.name == name]
-        kept[tuple(name.split()[0].split(","))] = Kept(
+        kept[tuple(name.split()[0].split(","))] = LoudestEvents(
             np.concatenate([each.rankings for each in own]),
             np.concatenate([each.transients for each in own]),
         )

@@ -28,7 +28,7 @@ _AHEAD_NS = 24 * 3600 * NS  # a name further ahead of the clock than this is a m
 _SITES = re.compile(r"(?:[HLVKG]\d?)+(?=-)")
 
 
-class Entry(NamedTuple):
+class FrameFile(NamedTuple):
     """A frame file."""
 
     span: Span
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
     """When it was first listed, by `time.monotonic`."""
 
 
-class Listing:
+class FolderListing:
     """The files in each folder, and in its subfolder named for the detector.
 
     File events name the new files. It also looks every `POLL_SECONDS`, because a network file
@@ -53,9 +53,9 @@ class Listing:
 
     def __init__(self, ifo: str, folders: Sequence[Path]) -> None:
         self.ifo, self.roots = ifo, folders
-        self.entries: list[Entry] = []
+        self.entries: list[FrameFile] = []
         self.scanned, self.next_poll = -math.inf, 0.0
-        self._files: dict[str, dict[str, Entry | None]] = {
+        self._files: dict[str, dict[str, FrameFile | None]] = {
             str(path): {} for folder in folders for path in (folder, folder / ifo)
         }
         self._notices: deque[tuple[str, str]] = deque()
@@ -101,12 +101,12 @@ class Listing:
         self.next_poll = max(self.next_poll, now + _ANNOUNCED_POLL_SECONDS)
         return True
 
-    def scan(self) -> set[Entry]:
+    def scan(self) -> set[FrameFile]:
         """Look at the folders, and return the files that have gone."""
         changed, start = bool(self._notices), time.monotonic()
         self._notices.clear()
-        new: list[Entry] = []
-        gone: set[Entry] = set()
+        new: list[FrameFile] = []
+        gone: set[FrameFile] = set()
         for folder, known in self._files.items():
             for name in known.keys() ^ self._names(folder):
                 if name not in known:
@@ -126,7 +126,7 @@ class Listing:
         self.next_poll = self.scanned + max(pause, 10 * (self.scanned - start))
         return gone
 
-    def after(self, time_ns: int) -> list[Entry]:
+    def after(self, time_ns: int) -> list[FrameFile]:
         """Return the files that end after a time, in order."""
         first = bisect_left(self.entries, time_ns - self._longest_ns, key=lambda e: e.span.start_ns)
         return [entry for entry in self.entries[first:] if entry.span.end_ns > time_ns]
@@ -136,7 +136,7 @@ class Listing:
             self._notices.append((folder, name))
         return matters
 
-    def _insert(self, entry: Entry) -> None:
+    def _insert(self, entry: FrameFile) -> None:
         insort(self.entries, entry)
         self._longest_ns = max(self._longest_ns, entry.span.end_ns - entry.span.start_ns)
 
@@ -166,14 +166,14 @@ class Listing:
         sites = _SITES.match(name)
         return not sites or self.ifo[0] in sites[0]
 
-    def _entry(self, folder: str, name: str, now: float) -> Entry | None:
+    def _entry(self, folder: str, name: str, now: float) -> FrameFile | None:
         span, path = named_span(name), os.path.join(folder, name)  # noqa: PTH118
         if span is None or not span.seconds:
             self._warn_once("ignoring files not named as in H-H1_llhoft-START-SECONDS.gwf", path)
         elif self._is_far_ahead(span.start_ns):
             self._warn_once("ignoring files named for a time over a day from now", path)
         else:
-            return Entry(span, path, now)
+            return FrameFile(span, path, now)
         return None
 
     def _is_far_ahead(self, time_ns: int) -> bool:

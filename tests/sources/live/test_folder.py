@@ -69,7 +69,9 @@ def test_a_frame_with_no_event_is_found_when_a_later_one_has_one(tmp_path, follo
 
 
 def test_a_folder_that_sends_no_events_is_polled(tmp_path, follow, monkeypatch):
-    monkeypatch.setattr(listing.Listing, "_watch", lambda self, folder: self._watched.add(folder))
+    monkeypatch.setattr(
+        listing.FolderListing, "_watch", lambda self, folder: self._watched.add(folder)
+    )
     follower = follow()
     assert follower.feed.nap <= listing.POLL_SECONDS
     write_frames(tmp_path, "H1", [1])
