@@ -1,11 +1,12 @@
 """A feed of any source that blocks while it waits."""
 
 import math
-import queue
+from collections import deque
 from collections.abc import Callable, Generator
-from contextlib import closing, suppress
-from threading import Event, Thread
+from contextlib import closing
+from threading import Condition, Event, Thread
 
+from streamchisq.model.clock import NS
 from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.live.feed import Waker, overdue
@@ -14,8 +15,7 @@ Blocks = Generator[StrainBlock, None, None]
 Source = Callable[[int | None, Event], Blocks]
 """Yields blocks in order from about a time, or from its first. The event asks it to stop."""
 
-QUEUED_BLOCKS = 64
-_PAUSE = 0.2  # seconds
+_QUEUED_NS = 64 * NS  # of strain, however short its blocks are
 
 
 class ThreadedFeed:
@@ -25,16 +25,17 @@ class ThreadedFeed:
 
     def __init__(self, ifo: str, source: Source, patience: float = 0.0) -> None:
         """``patience`` is how many seconds `close` gives the source to stop."""
-        self.ifo, self.ended, self._block_seconds = ifo, False, 0.0
+        self.ifo, self.ended = ifo, False
         self._source, self._patience = source, patience
-        self._queue: queue.Queue[StrainBlock | Exception | None] = queue.Queue(QUEUED_BLOCKS)
+        self._queue: deque[StrainBlock | Exception | None] = deque()
+        self._queued_ns, self._room = 0, Condition()
         self._head: StrainBlock | None = None
         self._stop = Event()
 
     @property
     def backlog(self) -> float:
         """See `Feed.backlog`. More may wait in the source, once the queue is full."""
-        return self._queue.qsize() * self._block_seconds
+        return self._queued_ns / NS
 
     def open(self, position_ns: int | None, wake: Waker) -> None:
         """Start the thread."""
@@ -45,16 +46,20 @@ class ThreadedFeed:
 
     def close(self) -> None:
         """Ask the thread to stop."""
-        self._stop.set()
+        with self._room:
+            self._stop.set()
+            self._room.notify()
         self._thread.join(self._patience)
 
     def read(self, position_ns: int | None, due_ns: int) -> StrainBlock | Skipped | None:
         """See `Feed.read`. An error of the source is raised here, after all that came before."""
         while self._head is None or self._head.span.end_ns <= (position_ns or 0):
-            try:
-                item = self._queue.get_nowait()
-            except queue.Empty:
+            if not self._queue:
                 return None if self.ended else overdue(position_ns, due_ns)
+            with self._room:
+                item = self._queue.popleft()
+                self._queued_ns -= _length_ns(item)
+                self._room.notify()
             if isinstance(item, Exception):
                 raise item
             self._head, self.ended = item, item is None
@@ -67,7 +72,6 @@ class ThreadedFeed:
         try:
             with closing(self._source(position_ns, self._stop)) as blocks:
                 for block in blocks:
-                    self._block_seconds = block.span.seconds
                     if not self._put(block, wake):
                         return
         except Exception as error:
@@ -76,9 +80,15 @@ class ThreadedFeed:
             self._put(None, wake)
 
     def _put(self, item: StrainBlock | Exception | None, wake: Waker) -> bool:
-        while not self._stop.is_set():
-            with suppress(queue.Full):
-                self._queue.put(item, timeout=_PAUSE)
-                wake.set()
-                return True
-        return False
+        with self._room:
+            self._room.wait_for(lambda: self._queued_ns < _QUEUED_NS or self._stop.is_set())
+            if self._stop.is_set():
+                return False
+            self._queue.append(item)
+            self._queued_ns += _length_ns(item)
+        wake.set()
+        return True
+
+
+def _length_ns(item: StrainBlock | Exception | None) -> int:
+    return item.span.end_ns - item.span.start_ns if isinstance(item, StrainBlock) else 0

@@ -1,12 +1,15 @@
 """Standard input and simulation, in real processes."""
 
+import itertools
 import subprocess
 from threading import Event
 
 import numpy as np
 import pytest
 
+from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.live.pipe import pipe_feed
+from streamchisq.sources.live.threaded import ThreadedFeed
 from streamchisq.store.reader import StoreReader
 from tests import live
 from tests.live import GPS, RATE
@@ -39,6 +42,25 @@ def test_a_pipe_without_raw_samples_is_refused(site, data, cause):
     daemon.child.communicate(data)
     daemon.wait(2)
     assert cause in daemon.log
+
+
+@pytest.mark.parametrize("parts", [1, 4])
+def test_the_backlog_counts_up_to_64_s_however_short_the_blocks_are(parts):
+    size, full = RATE // parts, Event()
+
+    def blocks(position_ns, stop):
+        for number in itertools.count():
+            if number == 64 * parts:
+                full.set()
+            yield StrainBlock("H1", GPS * RATE + number * size, RATE, np.ones(size))
+
+    feed = ThreadedFeed("H1", blocks, patience=60)
+    feed.open(None, Event())
+    assert full.wait(60)
+    feed.close()
+    assert feed.backlog == 64
+    assert feed.read(None, 0).start == GPS * RATE
+    assert feed.backlog == 64 - 1 / parts
 
 
 def test_a_simulation_is_the_noise_of_simulate(site):
