@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -94,6 +95,7 @@ def _one(key: str, value: object, action: argparse.Action) -> object:
     text = str(value)
     if "\0" in text or not text:
         raise InputError(f"{key} cannot be {text!r}")
+    text = os.path.expanduser(text)  # noqa: PTH111
     try:
         converted = action.type(text) if callable(action.type) else text
     except (ValueError, argparse.ArgumentTypeError):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import os
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -118,9 +119,12 @@ def by_detector(option: str, values: Sequence[str], ifos: Sequence[str]) -> list
 
 
 def split_detector(value: str) -> tuple[str | None, str]:
-    """Split ``H1:FILE``. A bare ``FILE``, or one that exists under its whole name, has none."""
+    """Split ``H1:FILE``. A bare ``FILE``, or one that exists under its whole name, has none.
+
+    A shell leaves a ``~`` after the colon as it is, so that is expanded here.
+    """
     named = None if Path(value).exists() else re.fullmatch(r"([A-Z]\d):(.+)", value)
-    return (named[1], named[2]) if named else (None, value)
+    return (named[1], os.path.expanduser(named[2])) if named else (None, value)  # noqa: PTH111
 
 
 def _number_or_name(text: str) -> int | str:

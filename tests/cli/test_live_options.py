@@ -8,6 +8,7 @@ import pytest
 
 from streamchisq.cli.config import with_config
 from streamchisq.cli.main import build_parser, main
+from streamchisq.cli.options import split_detector
 from tests.live import search_options
 
 SAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "streamchisq.toml"
@@ -51,6 +52,13 @@ def test_the_command_line_overrules_the_file_even_with_a_default(tmp_path):
 def test_cuts_may_be_a_list_and_yes_may_be_true(tmp_path):
     args = parsed(tmp_path, "early-warning = [29, 38.5]\noptimize-snr = false")
     assert (args.early_warning, args.optimize_snr) == ("29,38.5", "no")
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", "/home/a")
+    args = parsed(tmp_path, 'output = "~/out"\nbank = "~/b.csv"\npsd = ["H1:~/h", "~/l"]')
+    assert (args.output, Path(args.bank)) == (Path("/home/a/out"), Path("/home/a/b.csv"))
+    assert list(map(split_detector, args.psd)) == [("H1", "/home/a/h"), (None, "/home/a/l")]
 
 
 def test_the_sample_file_is_valid(tmp_path):
