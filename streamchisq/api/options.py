@@ -54,7 +54,8 @@ def _words(name: str, value: Any, action: argparse.Action) -> list[str]:
     if isinstance(value, bool) and "yes" in (action.choices or ()):
         value = "yes" if value else "no"
     texts = list(_texts(name, value))
-    if not isinstance(action, argparse._AppendAction) and len(texts) > 1:
+    is_words = name == "alert_command" and isinstance(value, list | tuple)
+    if not isinstance(action, argparse._AppendAction) and (len(texts) > 1 or is_words):
         texts = [_JOINED.get(name, ",".join)(texts)]
     return [f"{flag}={text}" for text in texts]
 

@@ -25,15 +25,16 @@ def open_any(strain: Any, args: argparse.Namespace) -> StrainFiles:
     """Open what `run_search` takes, as the options of ``run`` say."""
     paths: dict[str | None, list[Any]] = {}
     parts: dict[str, list[Part]] = {}
-    for ifo, item in _items(strain):
+    for key, item in _items(strain):
+        ifo = _detector_of(key)
         if is_path(item):
-            paths.setdefault(ifo, []).append(item)
+            paths.setdefault(key, []).append(item)
         else:
             part = _in_memory(item, ifo, args)
             kept = [part._replace(span=span) for span in overlaps(part.span, [read_span(args)])]
             parts.setdefault(str(part.track.ifo), []).extend(kept)
-    for ifo, given in paths.items():
-        files = open_files(_for_detector(args, ifo), given)
+    for key, given in paths.items():
+        ifo, files = _detector_of(key), _open_files(given, key, args)
         if ifo and ifo not in files.ifos:
             raise InputError(f"{given[0]}: is given for {ifo}, but holds {', '.join(files.ifos)}")
         for name in [ifo] if ifo else files.ifos:
@@ -47,24 +48,39 @@ def open_any(strain: Any, args: argparse.Namespace) -> StrainFiles:
     return StrainFiles({ifo: _in_order(ifo, each) for ifo, each in parts.items() if each})
 
 
-def _for_detector(args: argparse.Namespace, ifo: str | None) -> argparse.Namespace:
-    if ifo is None:
-        return args
-    channels = [name for name in args.channel if detectors.of_channel(name) in (ifo, None)]
-    return argparse.Namespace(**vars(args) | {"ifo": ifo, "channel": channels})
+def _open_files(paths: list[Any], key: str | None, args: argparse.Namespace) -> StrainFiles:
+    """Open one key's files. A key that is a channel chooses it, unless the option does."""
+    if key is None:
+        return open_files(args, paths)
+    ifo = _detector_of(key)
+    chosen = [name for name in args.channel if detectors.of_channel(name) in (ifo, None)]
+    own = vars(args) | {"ifo": ifo, "channel": chosen}
+    if chosen or not detectors.of_channel(key):
+        return open_files(argparse.Namespace(**own), paths)
+    try:
+        return open_files(argparse.Namespace(**own | {"channel": [key]}), paths)
+    except InputError as error:
+        files = open_files(argparse.Namespace(**own), paths)
+        log.warning("%s; searching its one strain channel instead", error)
+        return files
 
 
-def _items(strain: Any, ifo: str | None = None) -> Iterator[tuple[str | None, Any]]:
-    """Yield each path, series or array, with the detector that a mapping gives it."""
+def _detector_of(key: str | None) -> str | None:
+    if key is None:
+        return None
+    return detectors.of_channel(key) or detectors.checked_detector("key", key)
+
+
+def _items(strain: Any, key: str | None = None) -> Iterator[tuple[str | None, Any]]:
+    """Yield each path, series or array, with the key that a mapping gives it."""
     if isinstance(strain, Mapping):
-        for key, value in strain.items():
-            named = detectors.of_channel(str(key)) or detectors.checked_detector("key", str(key))
-            yield from _items(value, named)
+        for name, value in strain.items():
+            yield from _items(value, str(name))
     elif isinstance(strain, list | tuple) and not (strain and isinstance(strain[0], int | float)):
         for each in strain:
-            yield from _items(each, ifo)
+            yield from _items(each, key)
     else:
-        yield ifo, strain
+        yield key, strain
 
 
 def _in_memory(series: Any, key: str | None, args: argparse.Namespace) -> Part:

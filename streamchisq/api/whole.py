@@ -1,5 +1,6 @@
 """A whole search of several detectors, in one call."""
 
+import logging
 import os
 import shutil
 import tempfile
@@ -25,6 +26,10 @@ from streamchisq.formats.spectra import Kind
 from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
 from streamchisq.reports.injections import report_injections
+from streamchisq.reports.summary import why_none_searched
+from streamchisq.sources.files import StrainFiles
+
+log = logging.getLogger(__name__)
 
 
 def run_search(
@@ -103,9 +108,12 @@ def _search(strain: Any, folder: Path, options: dict[str, Any], **given: Any) ->
     for ifo, each in by_detector("segments", objects["segments"], files.ifos).items():
         segments[ifo] = spans_of(each, ifo)
     job = search_files(args, replace(job, spectra=spectra, segments=segments), files)
+    if cause := why_none_searched(job.out):
+        log.warning("no strain could be searched: %s", cause)
     report_injections(job.out, job.chirps)
     results = Results(folder)
-    results._job, results._files = job, files.within(job.segments)
+    searched = StrainFiles({ifo: files.parts[ifo] for ifo in job.ifos})
+    results._job, results._files = job, searched.within(job.segments)
     return results
 
 

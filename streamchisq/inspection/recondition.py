@@ -75,7 +75,7 @@ def _first_needed(spans: Sequence[Span], latest_ns: int) -> int:
 
 
 def _windows(conditioner: Conditioner, files: StrainFiles, job: Job) -> Iterator[Window]:
-    adder = Adder(job.chirps)
-    for block in judged_blocks(files, job.channels) if job.channels else files.blocks():
+    adder, masked = Adder(job.chirps), conditioner.ifo in job.channels
+    for block in judged_blocks(files, job.channels) if masked else files.blocks():
         yield from conditioner.push(adder.into_data(block))
     yield from conditioner.finish()

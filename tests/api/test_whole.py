@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy import units
 from gwpy.frequencyseries import FrequencySeries
-from gwpy.timeseries import TimeSeries
+from gwpy.timeseries import TimeSeries, TimeSeriesDict
 
 from streamchisq import Bank, InputError, read_triggers, run_search
 from streamchisq.api.options import run_arguments
@@ -58,6 +58,36 @@ def test_keywords_are_the_options_of_run():
     for name in vars(ours).keys() - {"config_parser"}:
         assert getattr(ours, name) == getattr(theirs, name), name
     assert [run_arguments({"screen": x}).screen for x in (True, False)] == [True, False]
+    assert run_arguments({"alert_command": ["/a b/c"]}).alert_command == "'/a b/c'"
+
+
+def test_a_key_chooses_a_files_channel(made, tmp_path, caplog):
+    both, one = (tmp_path / f"H-{name}-{GPS}-48.gwf" for name in ("both", "one"))
+    channels = {"H1:A_STRAIN": made.strain["H1"], "H1:B_STRAIN": made.strain["L1"]}
+    TimeSeriesDict(
+        {n: TimeSeries(x, t0=GPS, sample_rate=RATE, name=n) for n, x in channels.items()}
+    ).write(both)
+    series(made, "H1").write(one)
+    for path, ifo in (both, "L1"), (one, "H1"):
+        results = run_search({"H1:B_STRAIN": path}, BANK, snr_threshold=4, threads=1)
+        assert results.triggers["snr"].tolist() == read_triggers(made.out, ifo=ifo)["snr"].tolist()
+        assert ("channel instead" in caplog.text) == (path == one)
+
+
+def test_a_detector_without_a_mask_is_drawn_beside_one_with_a_mask(made):
+    results = run_search(made.files, BANK, state_mask={"H1": 1}, threads=1)
+    assert results.plot(read_triggers(results, ifo="L1", sort="snr")[0]).axes
+
+
+def test_a_search_of_nothing_says_why_and_can_be_printed(made, caplog):
+    results = run_search(made.files, BANK, state_mask="1=0", threads=1)
+    assert "no strain could be searched: bad state" in caplog.text
+    assert str(results).startswith("No strain has been searched")
+
+
+def test_a_detector_outside_the_segments_is_warned_of_once(made, caplog):
+    run_search(made.files, BANK, segments={"L1": [(GPS - 9, GPS - 1)]}, end=GPS + 12, threads=1)
+    assert caplog.text.count("no L1 strain lies") == 1
 
 
 @pytest.mark.parametrize("kind", ["psd", "asd"])
