@@ -16,7 +16,7 @@ from streamchisq.formats.triggers.derived import bands, cuts, gps_seconds
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.errors import InputError
 from streamchisq.store.reader import StoreReader
-from streamchisq.store.selection import EVERYTHING, Selection
+from streamchisq.store.selection import EVERYTHING, Selection, as_in_bank
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +50,7 @@ def write_hdf(
 
     def columns(rows: Array) -> dict[str, Array]:
         if to_merge:  # PyCBC would take the templates that --early-warning cuts for the bank's
-            own = store.bank.f_final[rows["template_id"]].astype(np.float32)
-            rows = take(rows, (rows["f_final"] == 0) | (rows["f_final"] == own))
+            rows = take(rows, as_in_bank(rows, store.bank))
         more = {"template_id": rows["template_id"], "f_final": cuts(rows, store.bank)}
         return {name: rows[name] for name in _COPIED} | {
             **({} if to_merge else more),

@@ -61,7 +61,10 @@ def measure(store: StoreReader, injections: Array) -> Sensitivity:
     if not inside.any():
         raise InputError(f"no injection lies in the time that {store.folder} searched")
     injections = injections[inside]
-    listed = [each.candidate for each in read_candidates(store) if not each.candidate.f_final]
+    every = [each.candidate for each in read_candidates(store)]
+    listed = [each for each in every if not each.f_final]
+    if every and not listed:
+        log.warning("the run has only early warnings, which do not count as found")
     found = [each for each in listed if each.far is not None]
     if unrated := len(listed) - len(found):
         log.warning("%s had no rate, and cannot count as found", counted(unrated, "candidate"))

@@ -1,7 +1,7 @@
 """Which triggers to read."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,10 +24,12 @@ class Selection:
     template_ids: Collection[int] | None = None
     early: bool | None = False
     """Whether to take the triggers of early warnings in place of the others, or None for both."""
+    bank: Bank | None = field(default=None, compare=False)
+    """If given, a cut template counts only at the cut that this bank gives it."""
 
     def of_all(self, bank: Bank) -> "Selection":
         """Take in the bank's own cut templates too, whose triggers are those of early warnings."""
-        return replace(self, early=None) if (bank.f_final > 0).any() else self
+        return replace(self, early=None, bank=bank) if (bank.f_final > 0).any() else self
 
     def mask(self, triggers: Array) -> Array:
         """Tell which of one detector's triggers meet the conditions."""
@@ -40,7 +42,15 @@ class Selection:
             keep &= (triggers["vetoed"] != 0) == self.vetoed
         if self.template_ids is not None:
             keep &= np.isin(triggers["template_id"], list(self.template_ids))
+        if self.bank is not None:
+            keep &= as_in_bank(triggers, self.bank)
         return keep
+
+
+def as_in_bank(triggers: Array, bank: Bank) -> Array:
+    """Tell which triggers are of the bank's own templates, not cut by ``--early-warning``."""
+    own = bank.f_final[triggers["template_id"]].astype(np.float32)
+    return (triggers["f_final"] == 0) | (triggers["f_final"] == own)
 
 
 EVERYTHING = Selection()

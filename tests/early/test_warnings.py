@@ -112,6 +112,13 @@ def test_listings_show_each_triggers_cut_and_merger(out, capsys, tmp_path):
             assert not cuts or set(file["H1/f_final"]) == {0, *CUTS}
 
 
+def test_the_options_cuts_are_not_taken_for_a_banks_own(out):
+    with StoreReader(out) as store:
+        ended = Bank(store.bank.mass1, store.bank.mass2, f_final=1024)
+        assert store.count_early("H1") > 0
+        assert store.read(Selection().of_all(ended)).tolist() == store.read().tolist()
+
+
 def test_a_banks_own_cuts_give_the_same_warnings(out, tmp_path):
     first = alerts(out)[:3]
     rows = [each.template_id for each in first]

@@ -26,11 +26,12 @@ def summary_figure(store: StoreReader, height: float = 1) -> Figure:
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
     chisq = chisq_points(store)
     for place, ifo in enumerate(store.extents, start=1):
-        timeline = timeline_points(store, extent)
+        timeline, count = timeline_points(store, extent), 0
         for rows in store.triggers(Selection(ifos=[ifo]).of_all(store.bank)):
             chisq.add(rows)
             timeline.add(rows)
-        draw_timeline(figure.add_subplot(grid[place, :]), store, ifo, timeline.rows, extent)
+            count += len(rows)
+        draw_timeline(figure.add_subplot(grid[place, :]), store, ifo, timeline.rows, count, extent)
     draw_chisq(figure.add_subplot(grid[0, 0]), chisq.rows, store.settings)
     draw_spectra(figure.add_subplot(grid[0, 1]), store)
     return figure

@@ -22,8 +22,10 @@ def timeline_points(store: StoreReader, extent: Span) -> Thinned:
     )
 
 
-def draw_timeline(axes: Axes, store: StoreReader, ifo: str, rows: Array, extent: Span) -> None:
-    """Draw SNR against time, shading what was not searched and marking the gates."""
+def draw_timeline(
+    axes: Axes, store: StoreReader, ifo: str, rows: Array, count: int, extent: Span
+) -> None:
+    """Draw the SNRs of rows that stand for ``count`` triggers, with the gaps and the gates."""
     unit = [name for name, size in _UNITS.items() if size == 1 or extent.seconds >= 5 * size][-1]
     origin, scale = extent.start_ns // NS * NS, _UNITS[unit] * NS
     edges = [extent.start_ns, *(time for span in store.searched(ifo) for time in span)]
@@ -37,7 +39,7 @@ def draw_timeline(axes: Axes, store: StoreReader, ifo: str, rows: Array, extent:
     axes.set(yscale="log", ylim=(least, most * (most / least) ** 0.12))
     axes.set(xlim=(0, (extent.end_ns - origin) / scale), ylabel="SNR")
     axes.set_xlabel(f"{unit} from GPS {origin // NS}")
-    axes.set_title(f"{literal(ifo)}: {store.count(ifo):,} triggers", loc="left")
+    axes.set_title(f"{literal(ifo)}: {count:,} triggers", loc="left")
     plain_log_ticks(axes.yaxis)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False, markerscale=2)
 
