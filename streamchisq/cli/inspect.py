@@ -71,6 +71,8 @@ class _Choosy:
         return _Choosy(self.target.add_argument_group(*texts))
 
     def add_argument(self, name: str, **details: Any) -> None:
+        if name[2:].replace("-", "_") in quality.DETAILS:
+            details |= {"dest": "ignored", "help": argparse.SUPPRESS}
         if name not in _LEFT_OUT:
             self.target.add_argument(name, **details)
 

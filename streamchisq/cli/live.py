@@ -25,19 +25,7 @@ _LAST_LINES_SECONDS = 2.0  # how long a stopping search waits for the reader of 
 _ONLY_FOR = {
     "sample_type": ["standard input"],
     **{name: ["files", "standard input"] for name in ("ifo", "first_sample", "sample_rate")},
-    **{
-        name: ["files", "--watch", "--arrakis"]
-        for name in (
-            "channel",
-            "state_channel",
-            "state_mask",
-            "dq_channel",
-            "dq_mask",
-            "dq_threshold",
-            "dq_ok_channel",
-            "dq_padding",
-        )
-    },
+    **{name: ["files", "--watch", "--arrakis"] for name in ("channel", *quality.NAMES)},
     **{
         name: ["--watch", "--arrakis", "--simulate", "standard input"]
         for name in ("timeout", "retain_days", "http", "no_preview")

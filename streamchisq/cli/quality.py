@@ -17,6 +17,19 @@ if TYPE_CHECKING:
 STATE_MASK = "3"  # the strain is valid, and the detector is meant to be observing
 GWOSC_CHANNEL = "DQmask"
 MAX_PADDING = 1  # second; a trigger any earlier may have been reported already
+_OPTIONS = [
+    ("--state-channel", "NAME", "strain is dropped where this fails its mask"),
+    ("--state-mask", "MASK", f"(default: {STATE_MASK})"),
+    ("--dq-channel", "NAME", "triggers are marked where this fails its mask"),
+    ("--dq-mask", "MASK", "such as 6=0"),
+    ("--dq-threshold", "X", "in place of a mask: mark where it is X or less, as for iDQ's FAP"),
+    ("--dq-ok-channel", "NAME", "nothing is marked where this is 0, as for iDQ's OK"),
+    ("--dq-padding", "SECONDS", f"widen each mark by this, up to {MAX_PADDING} (default: 0)"),
+]
+NAMES = [flag[2:].replace("-", "_") for flag, _, _ in _OPTIONS]
+"""The options, as they are named once parsed."""
+DETAILS = NAMES[-3:]
+"""Those that only refine --dq-channel. Commands that cannot use them still accept them."""
 
 
 def add_quality_options(parser: argparse.ArgumentParser) -> None:
@@ -26,15 +39,7 @@ def add_quality_options(parser: argparse.ArgumentParser) -> None:
         "A MASK is BITS that must be set, or BITS=VALUE. "
         "With no channel, it is for the DQmask of GWOSC's files.",
     )
-    for name, metavar, text in [
-        ("--state-channel", "NAME", "strain is dropped where this fails its mask"),
-        ("--state-mask", "MASK", f"(default: {STATE_MASK})"),
-        ("--dq-channel", "NAME", "triggers are marked where this fails its mask"),
-        ("--dq-mask", "MASK", "such as 6=0"),
-        ("--dq-threshold", "X", "in place of a mask: mark where it is X or less, as for iDQ's FAP"),
-        ("--dq-ok-channel", "NAME", "nothing is marked where this is 0, as for iDQ's OK"),
-        ("--dq-padding", "SECONDS", f"widen each mark by this, up to {MAX_PADDING} (default: 0)"),
-    ]:
+    for name, metavar, text in _OPTIONS:
         group.add_argument(name, metavar=f"[H1:]{metavar}", action="append", default=[], help=text)
 
 

@@ -90,10 +90,12 @@ def _simulated(args: argparse.Namespace) -> tuple[Streams, float | None]:
     from streamchisq.simulation.endless import IFOS, endless_strain
     from streamchisq.sources.live.wall_clock import gps_now_ns
 
-    unused = ["channel", "ifo", "first_sample", "sample_rate"]
-    for name in [*unused, "state_channel", "state_mask", "dq_channel", "dq_mask"]:
+    for name in "channel", "ifo", "first_sample", "sample_rate", *quality.NAMES:
         if getattr(args, name) not in (None, []):
-            raise InputError(f"--{name.replace('_', '-')} is for strain files, and none are given")
+            text = f"--{name.replace('_', '-')} is for strain files, and none are given"
+            if name not in quality.DETAILS:
+                raise InputError(text)
+            log.warning("%s", text)
     now, (start, end) = gps_now_ns(), options.read_span(args)
     span = Span((start or now) // NS * NS, min(end, LAST_LAL_SECOND * NS))
     if span.seconds <= 0:

@@ -114,7 +114,7 @@ def test_gw170814_and_the_glitch_at_pycbcs_times(
 def test_a_state_mask_drops_strain_as_in_run(data, bank, inspected, capsys):
     (path,) = data.glob("strain/GW170814/L-*")
     given = [str(path), bank, "--template-id=0", "--time=1186741861.5264"]
-    assert inspected(*given, "--state-mask=1") == inspected(*given)
+    assert inspected(*given, "--state-mask=1", "--dq-padding=1") == inspected(*given)
     assert main(["inspect", *given, "--state-mask=1=0"]) == 2
     assert "missing or gated" in capsys.readouterr().err
 

@@ -41,6 +41,12 @@ def test_a_simulation_with_faults(tmp_path):
     assert 8 < sum(not is_whole(path) for path in paths) < 35
 
 
+def test_a_simulation_warns_of_an_option_that_it_ignores(tmp_path, capsys):
+    span = [f"--start={GPS}", f"--end={GPS + 1}", "--speed=inf"]
+    assert main(["replay", f"--output={tmp_path}", *span, "--dq-padding=1"]) == 0
+    assert "--dq-padding is for strain files" in capsys.readouterr().err
+
+
 def test_old_frames_are_deleted(tmp_path):
     span = [f"--start={GPS}", f"--end={GPS + 10}", "--speed=inf"]
     assert main(["replay", f"--output={tmp_path}", *span, "--keep=2"]) == 0
