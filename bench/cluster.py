@@ -68,7 +68,7 @@ def _live(job: Job) -> Iterator[LiveSearch]:
         job = dataclasses.replace(job, out=Path(folder))
         with bank_and_workers(job) as (bank, workers), job.open_store() as store:
             pipeline = Pipeline(job, bank, store, peaks=workers and workers.peaks)
-            search = LiveSearch(pipeline, iter(blocks), len(job.bank))
+            search = LiveSearch(pipeline, iter(blocks))
             pipeline.searches["H1"].resume_ns = (START + FILL) * NS
             for _ in range(FILL + SETTLING):
                 search.second()

@@ -23,14 +23,13 @@ from streamchisq.simulation.transients import Transient
 
 RATE = 4096
 FILL = 192  # seconds, by which every template's track lies in the stream
-ROUND = 64  # seconds: two PSD updates
 
 
 class LiveSearch:
     """A search of Gaussian noise, fed one second at a time."""
 
-    def __init__(self, pipeline: Pipeline, blocks: Iterator[StrainBlock], size: int) -> None:
-        self.pipeline, self.blocks, self.size = pipeline, blocks, size
+    def __init__(self, pipeline: Pipeline, blocks: Iterator[StrainBlock]) -> None:
+        self.pipeline, self.blocks = pipeline, blocks
         self.triggers = np.empty(0)
         pipeline.listeners.append(self._keep)
 
@@ -44,23 +43,17 @@ class LiveSearch:
         self.pipeline.push(block)
         return time.perf_counter() - began
 
-    def speed(self) -> float:
-        """Search a round, and return the number of templates held in real time."""
-        return self.size * ROUND / sum(self.second() for _ in range(ROUND))
-
 
 @contextlib.contextmanager
-def live(
-    bank: Bank, threads: int = 1, transients: Sequence[Transient] = ()
-) -> Iterator[LiveSearch]:
+def live(bank: Bank, transients: Sequence[Transient] = ()) -> Iterator[LiveSearch]:
     """Start a search on default settings, and take it past its start."""
     span = Span(START * NS, (START + 86_400) * NS)
     blocks = simulate([Noise("H1", design_spectrum("H1"), RATE)], span, transients)
     FilterBank.prepare(bank, Settings()).close()  # on all cores
     with tempfile.TemporaryDirectory() as folder:
         job = Job(Path(folder), bank, Settings(), ["H1"])
-        with FilterBank.prepare(bank, job.settings, threads) as filters, job.open_store() as store:
-            search = LiveSearch(Pipeline(job, filters, store), blocks, len(bank))
+        with FilterBank.prepare(bank, job.settings, 1) as filters, job.open_store() as store:
+            search = LiveSearch(Pipeline(job, filters, store), blocks)
             for _ in range(FILL):
                 search.second()
             yield search

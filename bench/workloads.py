@@ -1,4 +1,4 @@
-"""The banks and the noise that the benchmarks search."""
+"""The banks that the benchmarks search."""
 
 from pathlib import Path
 

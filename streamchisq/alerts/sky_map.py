@@ -13,18 +13,14 @@ from streamchisq.templates.models import default_model
 iers.conf.auto_download = False
 
 
-def sky_map_of(coinc: Path, f_low: float, rescale: float | None = None) -> Any:
-    """Return the multi-order map of a ``coinc.xml``, whatever program that names.
-
-    ``rescale`` takes the place of BAYESTAR's own factor on the SNRs.
-    """
+def sky_map_of(coinc: Path, f_low: float) -> Any:
+    """Return the multi-order map of a ``coinc.xml``, whatever program that names."""
     document = utils.load_filename(str(coinc))
     for process in lsctables.ProcessTable.get_table(document):
         process.program = "pycbc"  # whose convention for the phase is ours
     (event,) = io.events.ligolw.open(document, psd_file=str(coinc)).values()
     model = default_model(event.template_args["mass1"], event.template_args["mass2"])
-    options = {} if rescale is None else {"rescale_loglikelihood": rescale}
-    return bayestar.localize(event, model, f_low, **options)
+    return bayestar.localize(event, model, f_low)
 
 
 def write_sky_map(path: Path, sky_map: Any) -> None:

@@ -41,7 +41,7 @@ def add_alert_options(parser: argparse.ArgumentParser) -> None:
         default=Alerts.program,
         help="the program that coinc.xml names; BAYESTAR needs pycbc (default: %(default)s)",
     )
-    text = "give up an upload this long after its alert was found (default: %(default)g)"
+    text = "give up an upload, and any live follow-up, of an older alert (default: %(default)g)"
     add("--alert-max-age", metavar="SECONDS", type=float, default=Alerts.max_age, help=text)
     text = "give the best template nearby as a second alert (default: yes, with --gracedb)"
     add("--optimize-snr", choices=["yes", "no"], help=text)

@@ -90,7 +90,7 @@ class Conditioner:
         self.misfit, self.units = MisfitCheck(ifo), UnitsCheck(ifo)
         self.band_log = BandLog(ifo, settings.f_low)
         self.history = History(seconds)
-        self.ledger = Ledger(ifo, 0)
+        self.ledger = Ledger(ifo)
         self.queue: deque[Second] = deque()
         self.epoch: Epoch | None = None
         self.started = False

@@ -23,9 +23,9 @@ _REASONS = {_NO_DATA: NO_DATA, _NO_PSD: NO_PSD}
 class Ledger:
     """Keeps each recent sample's state, and writes it into reports that follow one another."""
 
-    def __init__(self, ifo: str, start: int) -> None:
+    def __init__(self, ifo: str) -> None:
         self.ifo = ifo
-        self.reported = start
+        self.reported = 0
         self.states = Ring(4 * RATE, _NO_DATA)
         self.spectrum: Spectrum | None = None  # one that the next report announces
         self.skipping: Skipped | None = None

@@ -13,8 +13,14 @@ from streamchisq.early.layout import MARGIN, Pieces, Rows, Shapes
 from streamchisq.model.arrays import Array, take
 from streamchisq.model.bank import Bank
 from streamchisq.model.settings import Settings
-from streamchisq.runtime.cache import cache_folder, cache_writer, optional_caching, source_digest
-from streamchisq.templates.cache import preparation_key
+from streamchisq.runtime.cache import (
+    cache_folder,
+    cache_writer,
+    optional_caching,
+    prune,
+    source_digest,
+)
+from streamchisq.templates.cache import MOST_BYTES, preparation_key
 
 _LEAST_SECONDS, _ROUNDING = 256, 32  # of the exact filter's FFT; a shorter one blurs the bands
 
@@ -86,11 +92,15 @@ def early_bank(
         np.load(path, allow_pickle=False) as file,
     ):
         rows, shapes, pieces = ([file[n] for n in kind._fields] for kind in (Rows, Shapes, Pieces))
+        with optional_caching("the cut templates"):
+            path.touch()
         return EarlyBank(Rows(*rows), Shapes(*shapes), Pieces(*pieces))
     from streamchisq.early.prepare import prepare  # LALSuite is slow to import
 
     if (parts := prepare(bank, settings, progress)) is None:
         return None
-    with optional_caching("the cut templates"), cache_writer(path) as draft:
-        np.savez(draft, **parts[0]._asdict(), **parts[1]._asdict(), **parts[2]._asdict())
+    with optional_caching("the cut templates"):
+        with cache_writer(path) as draft:
+            np.savez(draft, **parts[0]._asdict(), **parts[1]._asdict(), **parts[2]._asdict())
+        prune(path.parent, MOST_BYTES)
     return EarlyBank(*parts)

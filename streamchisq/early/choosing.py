@@ -14,7 +14,7 @@ _SUN_SECONDS = 4.925491e-6
 _CUT_RATIO = 1.15
 
 
-def own_cuts(bank: Bank, settings: Settings) -> Floats:
+def warning_cuts(bank: Bank, settings: Settings) -> Floats:
     """Return each template's ``f_final`` if that leaves its merger well ahead, or else 0."""
     cuts = np.minimum(bank.f_final, 2 * HIGHEST_CUT)
     early = (cuts <= HIGHEST_CUT) & _can_cut(bank, settings, cuts, LEAST_LEFT_OWN)

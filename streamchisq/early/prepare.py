@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamchisq.early.choosing import cut_numbers, long_templates, own_cuts
+from streamchisq.early.choosing import cut_numbers, long_templates, warning_cuts
 from streamchisq.early.layout import RATE, Pieces, Rows, Shapes
 from streamchisq.early.pieces import make_pieces
 from streamchisq.early.shapes import chosen, fit_shapes, seconds_left
@@ -28,7 +28,7 @@ def prepare(
     bank: Bank, settings: Settings, progress: Callable[[float], Any]
 ) -> tuple[Rows, Shapes, Pieces] | None:
     """Prepare the bank's own cut templates, and those that the settings ask for, if any."""
-    own = own_cuts(bank, settings)
+    own = warning_cuts(bank, settings)
     wanted = {cut: long_templates(bank, settings, cut) for cut in settings.early_warning}
     f_top = np.max([own, *(cut * mask for cut, mask in wanted.items())], axis=0)
     if not f_top.any():

@@ -42,7 +42,7 @@ class Alerts:
     """The name in that file's ``process`` table."""
     gracedb: GraceDB | None = None
     max_age: float = 3600.0
-    """Seconds after an alert is found at which its upload is given up."""
+    """Seconds after an alert is found at which its upload, and any live follow-up, is given up."""
     optimize: bool = False
     """Whether the best template near an alert's gives a second alert."""
     sky_maps: bool = False

@@ -15,7 +15,7 @@ _STEP_HZ = 1 / 16
 def neutron_star_range(spectrum: Spectrum, f_low: float) -> float:
     """Return the range in Mpc for two stars of 1.4 solar masses at SNR 8, without redshift.
 
-    The inspiral's amplitude is the Newtonian one, from ``f_low`` to the top of the search's band.
+    The inspiral's amplitude is the Newtonian one, from ``f_low`` to 1024 Hz.
     """
     frequencies = np.arange(f_low, RATE / 2, _STEP_HZ, dtype=np.float64)
     moment = np.sum(frequencies ** (-7 / 3) / spectrum.at(frequencies)) * _STEP_HZ

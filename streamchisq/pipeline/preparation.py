@@ -4,7 +4,7 @@ import functools
 import logging
 
 from streamchisq.early.bank import EarlyBank, early_bank
-from streamchisq.early.choosing import LEAST_LEFT, own_cuts
+from streamchisq.early.choosing import LEAST_LEFT, warning_cuts
 from streamchisq.engine.filterbank import FilterBank
 from streamchisq.model.bank import Bank
 from streamchisq.model.settings import Settings
@@ -31,7 +31,7 @@ def prepare_early(job: Job) -> EarlyBank | None:
 
 @functools.lru_cache(1)
 def _early_bank(bank: Bank, settings: Settings) -> EarlyBank | None:
-    if not settings.early_warning and not own_cuts(bank, settings).any():
+    if not settings.early_warning and not warning_cuts(bank, settings).any():
         return None
     with progress_bar("cutting", len(bank), "templates") as add:
         early = early_bank(bank, settings, lambda part: add(part * len(bank)))

@@ -42,7 +42,7 @@ class Part(NamedTuple):
 
 
 class StrainFiles:
-    """Strain that is ready to be read. Made by `open_strain`.
+    """Strain that is ready to be read.
 
     Attributes
     ----------

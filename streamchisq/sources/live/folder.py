@@ -15,7 +15,7 @@ from streamchisq.model.report import Skipped
 from streamchisq.model.strain import StrainBlock
 from streamchisq.sources.live.feed import LATE, Waker, overdue
 from streamchisq.sources.live.frames import FrameReader
-from streamchisq.sources.live.listing import BLIND_SECONDS, POLL_SECONDS, FolderListing, FrameFile
+from streamchisq.sources.live.listing import BLIND_SECONDS, POLL_SECONDS, FolderListing, ListedFrame
 from streamchisq.sources.quality import Channels
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ class FolderFeed:
                 os.scandir(folder).close()
         self.ifo, self.timeout = channels.ifo, timeout
         self._listing, self._reader = FolderListing(self.ifo, folders), FrameReader(channels)
-        self._waiting: deque[FrameFile] = deque()
+        self._waiting: deque[ListedFrame] = deque()
         self._gone_until = 0  # the folder has let go of what came before this, unread
         self._last_read = time.monotonic()
         self._complaint = self._fault = ""

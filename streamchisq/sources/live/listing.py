@@ -28,7 +28,7 @@ _AHEAD_NS = 24 * 3600 * NS  # a name further ahead of the clock than this is a m
 _SITES = re.compile(r"(?:[HLVKG]\d?)+(?=-)")
 
 
-class FrameFile(NamedTuple):
+class ListedFrame(NamedTuple):
     """A frame file."""
 
     span: Span
@@ -53,9 +53,9 @@ class FolderListing:
 
     def __init__(self, ifo: str, folders: Sequence[Path]) -> None:
         self.ifo, self.roots = ifo, folders
-        self.entries: list[FrameFile] = []
+        self.entries: list[ListedFrame] = []
         self.scanned, self.next_poll = -math.inf, 0.0
-        self._files: dict[str, dict[str, FrameFile | None]] = {
+        self._files: dict[str, dict[str, ListedFrame | None]] = {
             str(path): {} for folder in folders for path in (folder, folder / ifo)
         }
         self._notices: deque[tuple[str, str]] = deque()
@@ -101,12 +101,12 @@ class FolderListing:
         self.next_poll = max(self.next_poll, now + _ANNOUNCED_POLL_SECONDS)
         return True
 
-    def scan(self) -> set[FrameFile]:
+    def scan(self) -> set[ListedFrame]:
         """Look at the folders, and return the files that have gone."""
         changed, start = bool(self._notices), time.monotonic()
         self._notices.clear()
-        new: list[FrameFile] = []
-        gone: set[FrameFile] = set()
+        new: list[ListedFrame] = []
+        gone: set[ListedFrame] = set()
         for folder, known in self._files.items():
             for name in known.keys() ^ self._names(folder):
                 if name not in known:
@@ -126,7 +126,7 @@ class FolderListing:
         self.next_poll = self.scanned + max(pause, 10 * (self.scanned - start))
         return gone
 
-    def after(self, time_ns: int) -> list[FrameFile]:
+    def after(self, time_ns: int) -> list[ListedFrame]:
         """Return the files that end after a time, in order."""
         first = bisect_left(self.entries, time_ns - self._longest_ns, key=lambda e: e.span.start_ns)
         return [entry for entry in self.entries[first:] if entry.span.end_ns > time_ns]
@@ -136,7 +136,7 @@ class FolderListing:
             self._notices.append((folder, name))
         return matters
 
-    def _insert(self, entry: FrameFile) -> None:
+    def _insert(self, entry: ListedFrame) -> None:
         insort(self.entries, entry)
         self._longest_ns = max(self._longest_ns, entry.span.end_ns - entry.span.start_ns)
 
@@ -166,14 +166,14 @@ class FolderListing:
         sites = _SITES.match(name)
         return not sites or self.ifo[0] in sites[0]
 
-    def _entry(self, folder: str, name: str, now: float) -> FrameFile | None:
+    def _entry(self, folder: str, name: str, now: float) -> ListedFrame | None:
         span, path = named_span(name), os.path.join(folder, name)  # noqa: PTH118
         if span is None or not span.seconds:
             self._warn_once("ignoring files not named as in H-H1_llhoft-START-SECONDS.gwf", path)
         elif self._is_far_ahead(span.start_ns):
             self._warn_once("ignoring files named for a time over a day from now", path)
         else:
-            return FrameFile(span, path, now)
+            return ListedFrame(span, path, now)
         return None
 
     def _is_far_ahead(self, time_ns: int) -> bool:
