@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib import style
 from matplotlib.figure import Figure
 
 from streamchisq.inspection.recompute import inspect
@@ -26,12 +27,14 @@ _AGREEMENT = 0.03  # a recomputed SNR that is further off is not of the same str
 
 def row_figure(store: StoreReader, row: Any, files: StrainFiles | None, job: Job | None) -> Figure:
     """Draw one row of either table. Without a ``job``, the store says what was searched for."""
-    if _has(row, "ifos"):
-        figure = _candidate(store, _time_ns(row))
-    elif _has(row, "ifo"):
-        figure = _trigger(row, files, job or _stored_job(store))
-    else:
+    if not (_has(row, "ifos") or _has(row, "ifo")):
         raise InputError("give one row of the triggers or of the candidates, such as triggers[0]")
+    with style.context("default"):  # importing gwpy sets fonts too large for these panels
+        if _has(row, "ifos"):
+            figure = _candidate(store, _time_ns(row))
+        else:
+            figure = _trigger(row, files, job or _stored_job(store))
+        figure.draw_without_rendering()  # ticks take their style when they are first drawn
     # A notebook shows a bare figure only once pyplot has chosen a backend. This needs none.
     vars(figure)["_repr_png_"] = partial(_png, figure)
     return figure

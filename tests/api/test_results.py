@@ -4,7 +4,9 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from streamchisq import InputError, Results, read_candidates, read_triggers
 from tests.commands import command
@@ -110,3 +112,18 @@ def test_bad_calls_say_what_is_wrong(made, tmp_path):
     }.items():
         with pytest.raises(InputError, match=text):
             call()
+
+
+def test_gwpys_style_leaves_the_pictures_alone(made):
+    import gwpy.plot
+
+    results = Results(made.out, list(made.files.values()))
+    for row in results.candidates[0], results.triggers[0]:
+        sizes = []
+        for chosen in "default", gwpy.plot.rc.GWPY_RCPARAMS:
+            with style.context(chosen):
+                figure = results.plot(row)
+                figure.savefig(io.BytesIO())
+            sizes.append([text.get_size() for text in figure.findobj(Text) if text.get_text()])
+        assert sizes[0] == sizes[1]
+        assert not any(isinstance(axes, gwpy.plot.Axes) for axes in figure.axes if axes.lines)

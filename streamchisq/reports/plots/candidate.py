@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from streamchisq.model.candidate import Bands
-from streamchisq.reports.plots.style import GAP, KEPT, VETOED, literal
+from streamchisq.reports.plots.style import GAP, KEPT, PLAIN_AXES, VETOED, literal
 from streamchisq.stats.discriminator import chisq
 
 _MOST_TICKS = 16
@@ -16,7 +16,7 @@ _MOST_TICKS = 16
 def candidate_figure(bands: Mapping[str, Bands], f_low: float) -> Figure:
     """Draw each detector's band SNRs, one above another. No band starts under ``f_low``."""
     figure = Figure(figsize=(9, 0.6 + 2.3 * len(bands)), layout="constrained")
-    panels = figure.subplots(len(bands), squeeze=False)[:, 0]
+    panels = figure.subplots(len(bands), squeeze=False, subplot_kw=PLAIN_AXES)[:, 0]
     for axes, (ifo, each) in zip(panels, bands.items(), strict=True):
         _draw_detector(axes, ifo, each._replace(edges=np.maximum(each.edges, f_low)))
     panels[-1].set_xlabel("Edges of the bands (Hz)")

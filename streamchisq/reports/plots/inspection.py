@@ -7,13 +7,15 @@ from streamchisq.model.clock import format_gps
 from streamchisq.model.inspection import Inspection
 from streamchisq.reports.plots.bands import draw_bands
 from streamchisq.reports.plots.spectrogram import draw_spectrogram
-from streamchisq.reports.plots.style import KEPT, VETOED, literal, plain_log_ticks
+from streamchisq.reports.plots.style import KEPT, PLAIN_AXES, VETOED, literal, plain_log_ticks
 
 
 def inspection_figure(found: Inspection) -> Figure:
     """Draw the band SNRs beside the spectrogram, and the SNR and χ² against time."""
     figure = Figure(figsize=(12, 8), layout="constrained")
-    panels = figure.subplot_mosaic("bg;bs;bc", height_ratios=[2, 1, 1], width_ratios=[1, 1.15])
+    panels = figure.subplot_mosaic(
+        "bg;bs;bc", height_ratios=[2, 1, 1], width_ratios=[1, 1.15], subplot_kw=PLAIN_AXES
+    )
     draw_bands(panels["b"], found.bands)
     draw_spectrogram(panels["g"], found.backdrop, found.bands.edges)
     _draw_series(panels["s"], panels["c"], found)

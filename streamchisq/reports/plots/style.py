@@ -15,6 +15,8 @@ from streamchisq.model.errors import InputError
 
 DPI = 130
 KEPT, VETOED, GAP, GATE = "#0072b2", "#d55e00", "#d9d9d9", "#009e73"
+PLAIN_AXES = {"axes_class": Axes}
+"""gwpy puts its own class in place of the default one, whose legends would hide our dashes."""
 _FORMATS = ("png", "pdf", "svg")
 
 
