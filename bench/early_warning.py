@@ -103,7 +103,7 @@ def draw(rows: list[tuple[float, float, float]], path: Path) -> None:
     axes.set_xticks(DISTANCES, map(str, DISTANCES))
     axes.minorticks_off()
     axes.set_title("A source like GW170817 in H1 and L1 at design sensitivity")
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     save(figure, path)
 
 
