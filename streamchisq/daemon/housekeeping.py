@@ -1,9 +1,10 @@
-"""What a live search does for its disk: it deletes old results, and watches ``OUT`` grow."""
+"""What a live search does to last: it deletes old results, frees memory, and watches its disk."""
 
 import math
 import shutil
 from contextlib import suppress
 
+from streamchisq.daemon.heap import release_free_pages
 from streamchisq.model.clock import NS
 from streamchisq.monitoring.disk import Forecast
 from streamchisq.monitoring.status import Status
@@ -13,6 +14,7 @@ from streamchisq.store.retention import expire, held_ns
 from streamchisq.store.size import DiskUsage
 
 _EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the next
+_RELEASE_NS = 300 * NS  # and between releases of memory
 
 
 class Housekeeping:
@@ -23,7 +25,7 @@ class Housekeeping:
     ) -> None:
         self.pipeline, self.status, self.retain_ns = pipeline, status, retain_ns
         self._usage, self._forecast = DiskUsage(pipeline.store, journals), Forecast(status.disk)
-        self._expired_at = 0
+        self._expired_at = self._released_at = 0
         self._measure()
 
     def do(self) -> None:
@@ -34,6 +36,9 @@ class Housekeeping:
         if self.retain_ns and position_ns >= self._expired_at + _EXPIRY_NS:
             self._expired_at = position_ns
             expire(store, self.retain_ns)
+        if position_ns >= self._released_at + _RELEASE_NS:
+            self._released_at = position_ns
+            release_free_pages()
         searched = [each.searched for each in detectors]
         if self._forecast.is_due(searched):
             results = self._measure() - self.pipeline.thinner.passing_bytes()
