@@ -73,6 +73,9 @@ class CoincWriter:
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(path) as draft, draft.open("w", encoding="utf-8") as file:
             document.write(file)
+        for table in self._tables.values():
+            root.removeChild(table)
+        document.unlink()  # its cycles would hold the PSDs until the garbage collector comes by
 
 
 def _rows(event: Event) -> dict[type, list[dict[str, Any]]]:

@@ -14,7 +14,7 @@ from streamchisq.store.retention import expire, held_ns
 from streamchisq.store.size import DiskUsage
 
 _EXPIRY_NS = 16 * NS  # of strain between one deletion of old results and the next
-_RELEASE_NS = 300 * NS  # and between releases of memory
+_RELEASE_NS = 64 * NS  # and between releases of memory
 
 
 class Housekeeping:
