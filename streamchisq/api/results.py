@@ -24,7 +24,7 @@ from streamchisq.model.clock import Span, parse_time
 from streamchisq.model.errors import InputError, choose
 from streamchisq.model.spectrum import Spectrum
 from streamchisq.reports.listing import Listing, check_detector
-from streamchisq.reports.summary import summary, why_none_searched
+from streamchisq.reports.summary import nothing_searched, summary
 from streamchisq.store.reader import StoreReader
 
 if TYPE_CHECKING:
@@ -106,8 +106,9 @@ class Results:
             return row_figure(store, row, self._files, self._job)
 
     def __str__(self) -> str:
-        if why_none_searched(self._out):
-            return f"No strain has been searched in {self._out} yet."
+        with StoreReader(self) as store:
+            if nothing_searched(store):
+                return f"No strain has been searched in {self._out} yet."
         return summary(self._out).rstrip()
 
     def __repr__(self) -> str:

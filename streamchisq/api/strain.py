@@ -54,13 +54,17 @@ def _open_files(paths: list[Any], key: str | None, args: argparse.Namespace) -> 
         return open_files(args, paths)
     ifo = _detector_of(key)
     chosen = [name for name in args.channel if detectors.of_channel(name) in (ifo, None)]
-    own = vars(args) | {"ifo": ifo, "channel": chosen}
-    if chosen or not detectors.of_channel(key):
+
+    def opened(channels: list[str]) -> StrainFiles:
+        own = vars(args) | {"ifo": ifo, "channel": channels}
         return open_files(argparse.Namespace(**own), paths)
+
+    if chosen or not detectors.of_channel(key):
+        return opened(chosen)
     try:
-        return open_files(argparse.Namespace(**own | {"channel": [key]}), paths)
+        return opened([key])
     except InputError as error:
-        files = open_files(argparse.Namespace(**own), paths)
+        files = opened([])
         log.warning("%s; searching its one strain channel instead", error)
         return files
 

@@ -26,8 +26,9 @@ from streamchisq.formats.spectra import Kind
 from streamchisq.model.bank import Bank
 from streamchisq.model.errors import InputError
 from streamchisq.reports.injections import report_injections
-from streamchisq.reports.summary import why_none_searched
+from streamchisq.reports.summary import nothing_searched
 from streamchisq.sources.files import StrainFiles
+from streamchisq.store.reader import StoreReader
 
 log = logging.getLogger(__name__)
 
@@ -108,8 +109,9 @@ def _search(strain: Any, folder: Path, options: dict[str, Any], **given: Any) ->
     for ifo, each in by_detector("segments", objects["segments"], files.ifos).items():
         segments[ifo] = spans_of(each, ifo)
     job = search_files(args, replace(job, spectra=spectra, segments=segments), files)
-    if cause := why_none_searched(job.out):
-        log.warning("no strain could be searched: %s", cause)
+    with StoreReader(job.out) as store:
+        if complaint := nothing_searched(store):
+            log.warning("%s", complaint)
     report_injections(job.out, job.chirps)
     results = Results(folder)
     searched = StrainFiles({ifo: files.parts[ifo] for ifo in job.ifos})

@@ -28,7 +28,7 @@ _OPTIONS = [
 ]
 NAMES = [flag[2:].replace("-", "_") for flag, _, _ in _OPTIONS]
 """The options, as they are named once parsed."""
-DETAILS = NAMES[-3:]
+DETAILS = ("dq_threshold", "dq_ok_channel", "dq_padding")
 """Those that only refine --dq-channel. Commands that cannot use them still accept them."""
 
 

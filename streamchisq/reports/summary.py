@@ -20,9 +20,9 @@ EVENTS = 8
 
 def summary(out: Path) -> str:
     """Return each detector's totals and a table of the loudest events, or say why there is none."""
-    if cause := why_none_searched(out):
-        raise InputError(f"no strain could be searched: {cause}")
     with StoreReader(out) as store:
+        if complaint := nothing_searched(store):
+            raise InputError(complaint)
         seconds = {ifo: sum(s.seconds for s in store.searched(ifo)) for ifo in store.extents}
         lines = [
             f"{ifo}: {searched:.10g} s searched, {counted(len(store.gates(ifo)), 'gate')}, "
@@ -49,12 +49,15 @@ def best_candidates(store: StoreReader) -> str:
     return f"\nThe best candidates:\n{TABLE_HEADER}{lines}" if best else ""
 
 
-def why_none_searched(out: Path) -> str | None:
-    """Return the cause, if a run has searched no time at all."""
-    with StoreReader(out) as store:
-        if any(store.searched(ifo) for ifo in store.extents):
-            return None
-        reasons = sorted({reason for ifo in store.extents for _, reason in store.skipped(ifo)})
+def nothing_searched(store: StoreReader) -> str | None:
+    """Say so, with the cause, if a run has searched no time at all."""
+    if any(store.searched(ifo) for ifo in store.extents):
+        return None
+    return f"no strain could be searched: {_why_none(store)}"
+
+
+def _why_none(store: StoreReader) -> str:
+    reasons = sorted({reason for ifo in store.extents for _, reason in store.skipped(ifo)})
     if reasons and NO_PSD not in reasons:
         return "; ".join(reasons)
     return "a PSD needs 8 s without a gap. Give more strain, or a spectrum with --psd or --asd"
